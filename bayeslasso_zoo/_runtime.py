@@ -2,8 +2,9 @@
 
 import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import jax
@@ -12,6 +13,22 @@ import scipy.linalg  # noqa: F401  (loads the BLAS that JAX calls, so that the c
 from threadpoolctl import ThreadpoolController
 
 _T = TypeVar("_T")
+
+cpu_lanes = ContextVar("cpu_lanes", default=False)
+"""Whether the step being traced will run on a CPU for many chains in lockstep."""
+
+
+def with_value(variable: ContextVar[bool], value: bool, function: Callable[..., _T]) -> Callable[..., _T]:
+    """`function`, with a context variable set while it runs."""
+
+    def call(*args: Any) -> _T:
+        token = variable.set(value)
+        try:
+            return function(*args)
+        finally:
+            variable.reset(token)
+
+    return call
 
 
 def float64() -> Any:

@@ -9,6 +9,7 @@ import pytest
 
 import bayeslasso_zoo as blz
 from bayeslasso_zoo._batch import local
+from bayeslasso_zoo._problem import catalogue
 
 from .support import no_compilation, quiet_fit
 
@@ -35,6 +36,35 @@ def test_a_batch_repeats_single_fits_of_any_shape():
     for (X, y, *own), fit, seed in zip(problems, batch, batch.seeds, strict=True):
         single = quiet_fit(X, y, **SHORT, thin=2, seed=seed, **(own[0] if own else {}))
         pd.testing.assert_frame_equal(fit.summary().iloc[:, :4], single.summary().iloc[:, :4], atol=1e-6)
+
+
+def assert_lanes_repeat_single_fits(shape, **options):
+    problems = [problem(seed, shape) for seed in range(3)]
+    batch = blz.fit_batch(iter(problems), **SHORT, **options)
+    assert not batch.errors
+    for (X, y), fit, seed in zip(problems, batch, batch.seeds, strict=True):
+        single = quiet_fit(X, y, **SHORT, seed=seed, **options)
+        for name, draws in single._posterior.draws.items():
+            np.testing.assert_allclose(fit.draws(name), draws, rtol=1e-6, atol=1e-9, err_msg=name)
+
+
+@pytest.mark.portable
+def test_a_long_batch_runs_across_vector_lanes(monkeypatch):
+    widths, start = [], local.lanes.blocks.start_across
+    monkeypatch.setattr(
+        local.lanes.blocks,
+        "start_across",
+        lambda kernels, keys: widths.append(len(keys)) or start(kernels, keys),
+    )
+    assert_lanes_repeat_single_fits((40, 20), unpenalized=[0])
+    assert widths == [64]
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("size", [1, 24])
+@pytest.mark.parametrize("prior", sorted(catalogue(blz.priors).keys() - {"multiple-shrinkage"}))
+def test_every_prior_gives_its_own_draws_in_a_long_batch(prior, size):
+    assert_lanes_repeat_single_fits((40, size), prior=prior)
 
 
 def test_draws_depend_on_position_alone_and_chunks_compile_once():
@@ -79,9 +109,19 @@ def test_summaries_of_a_generator_hold_few_problems_at_once(monkeypatch):
 
     monkeypatch.setattr(local.Problem, "build", tracked)
     monkeypatch.setattr(local, "cores", lambda: 2)
-    batch = blz.fit_batch(map(problem, range(150)), **SHORT, keep="summaries")
-    assert max(most) <= 8
-    pd.testing.assert_frame_equal(batch[0], blz.fit_batch([problem(0)], **SHORT)[0].summary())
+    batch = blz.fit_batch(map(problem, range(150)), **SHORT, keep="summaries", chunk_size=2)
+    # Two chunks are running, one waits for a core, and one is being read.
+    assert max(most) <= 4 * 2 + 1
+    pd.testing.assert_frame_equal(batch[0], blz.fit_batch([problem(0)], **SHORT, chunk_size=2)[0].summary())
+
+
+@pytest.mark.parametrize("family", ["probit", pytest.param("logit", marks=pytest.mark.exhaustive)])
+def test_the_accelerators_program_repeats_single_fits(family):
+    problems = [(X, y > 0) for X, y in map(problem, range(2))]
+    options = {"chains": 2, "draws": 10, "warmup": 10, "family": family}
+    batch = blz.fit_batch(problems, **options, chunk_size=2)
+    single = quiet_fit(*problems[1], **options, seed=batch.seeds[1])
+    np.testing.assert_allclose(batch[1].draws(), single.draws(), atol=1e-6)
 
 
 def test_several_devices():
@@ -131,20 +171,29 @@ class EndsItsWorkerOnce:
 def test_dask_gives_the_same_results_when_a_worker_dies(tmp_path):
     from distributed import Client, LocalCluster
 
-    problems = [problem(seed) for seed in range(40)]
-    expected = blz.fit_batch(problems, **SHORT).summary()
+    problems = [problem(seed) for seed in range(70)]
+    expected = blz.fit_batch(problems, **SHORT, chunk_size=2).summary()
     problems[3] = (EndsItsWorkerOnce(problems[3][0], tmp_path / "died"), problems[3][1])
     options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with (
         LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster,
         Client(cluster) as client,
     ):
-        batch = blz.fit_batch(problems, **SHORT, client=client)
+        batch = blz.fit_batch(problems, **SHORT, chunk_size=2, client=client)
     assert (tmp_path / "died").exists()
     pd.testing.assert_frame_equal(batch.summary(), expected)
 
 
+@pytest.mark.parametrize(
+    ("total", "draws", "expected"), [(64, 1000, 16), (None, 1000, 16), (63, 1000, 1), (64, 10**6, 1)]
+)
+def test_a_cpu_vectorises_only_long_batches_whose_chunks_are_small(total, draws, expected):
+    built, schedule = local.Problem.build(*problem(0)), local.Schedule(4, draws, 10, 1, 0)
+    job = local.Job({}, "auto", schedule, "fits", None, None, total)
+    assert local._lane_count(local._Task(None, built, built.kernel("auto"), schedule), job, True) == expected
+
+
 def test_lapack_is_never_batched_on_a_cpu():
-    small, large = (local.Problem.build(*problem(0, (60, p))).kernel("auto") for p in (3, 40))
+    small, large = (local.Problem.build(*problem(0, (60, p))).kernel("auto") for p in (20, 40))
     assert local.lanes.lockstep_is_safe_on_cpu(small)
     assert not local.lanes.lockstep_is_safe_on_cpu(large)

@@ -13,7 +13,7 @@ from ..priors._base import Prior
 from . import local
 from .result import Batch, Outcome
 
-_PROBLEMS_PER_TASK = 32
+_PROBLEMS_PER_TASK = 64
 
 
 def fit_batch(
@@ -39,8 +39,9 @@ def fit_batch(
 ) -> Batch:
     """Fit many data sets, responses, folds or hyperparameter values. Other arguments are as in `fit`.
 
-    On an accelerator, problems of one shape run as one vectorised program; on a CPU each takes a
-    core. A problem that fails is reported by its position, and costs none of the others.
+    Problems of one shape run as one vectorised program. On a CPU that serves long batches of small
+    Gaussian models, and other problems take a core each. A problem that fails is reported by its
+    position, and costs none of the others.
 
     Args:
         problems: Pairs (X, y) or (formula, data). A third item may be a dict that sets ``prior``,
@@ -66,8 +67,9 @@ def fit_batch(
         keep=_checks.one_of("keep", keep, ("fits", "summaries")),
         chunk_size=None if chunk_size is None else _checks.whole("chunk_size", chunk_size, 1),
         device=device,
+        total=len(problems) if isinstance(problems, Sized) else None,
     )
-    with progress_bar(len(problems) if isinstance(problems, Sized) else None, progress) as bar:
+    with progress_bar(job.total, progress) as bar:
         if client is None:
             batch = Batch(local.run(problems, 0, job, bar.update))
         else:

@@ -18,6 +18,7 @@ from .._fit import kernel_for, result_of
 from .._problem import Problem
 from .._runtime import cores, single_threaded_blas
 from .._sampling import lanes
+from .._sampling.across_lanes import LANES
 from .._sampling.driver import Schedule
 from .._sampling.kernel import Kernel
 from .._variates.noise import keys_from_seed
@@ -25,6 +26,7 @@ from .result import Outcome
 
 MODEL_OPTIONS = ("prior", "family", "unpenalized", "standardize", "intercept", "missing")
 _MOST_LANES, _DOUBLES_PER_CHUNK = 1024, 2**26
+_LEAST_VECTORISED_ON_CPU = 64
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Job:
     keep: str
     chunk_size: int | None
     device: Any
+    total: int | None
+    """The number of problems in the whole batch, if it is known."""
 
 
 class _Task(NamedTuple):
@@ -81,11 +85,17 @@ def _prepare(item: Any, outcome: Outcome, job: Job, previous: Problem | None) ->
 
 
 def _lane_count(task: _Task, job: Job, on_cpu: bool) -> int:
-    """Depends on the problem's shape alone, so that its draws do not depend on its neighbours."""
-    if on_cpu:
-        return job.chunk_size if job.chunk_size and lanes.lockstep_is_safe_on_cpu(task.kernel) else 1
-    per_chain = job.schedule.draws * (2 * task.problem.layout.size + 4) + lanes.data_size(task.kernel)
-    return job.chunk_size or max(min(_DOUBLES_PER_CHUNK // (job.schedule.chains * per_chain), _MOST_LANES), 1)
+    """Follows from the problem's shape and the job, never from which problems are its neighbours."""
+    chains, per_chain = job.schedule.chains, job.schedule.draws * (2 * task.problem.layout.size + 4)
+    if not on_cpu:
+        per_problem = chains * (per_chain + lanes.data_size(task.kernel))
+        return job.chunk_size or max(min(_DOUBLES_PER_CHUNK // per_problem, _MOST_LANES), 1)
+    count, filling = job.chunk_size or 1, -(-LANES // chains)
+    repays_compiling = job.total is None or job.total >= _LEAST_VECTORISED_ON_CPU
+    has_room = filling * (chains * per_chain + task.problem.design.X.size) <= _DOUBLES_PER_CHUNK
+    if job.chunk_size is None and repays_compiling and has_room and task.kernel.suits_cpu_lanes():
+        count = filling
+    return count if count > 1 and lanes.lockstep_is_safe_on_cpu(task.kernel) else 1
 
 
 def _sample(
@@ -137,7 +147,8 @@ def run(
                 running.remove(future)
                 on_done(future.result())
 
-    with single_threaded_blas(), ThreadPoolExecutor(workers) as pool:
+    # The spare thread takes over a device while the last chunk on it is being diagnosed.
+    with single_threaded_blas(), ThreadPoolExecutor(workers + 1) as pool:
 
         def submit(shape: Hashable) -> None:
             tasks = waiting.pop(shape)

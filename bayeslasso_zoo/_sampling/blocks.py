@@ -12,12 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._runtime import cpu_lanes, with_value
 from .._variates.noise import Noise
 from .fusion import fused, without_hints
 from .kernel import Clock, Kernel
 
 _BLOCK_DOUBLES = 2**18
 _BLOCK_ROWS = 4096
+# A sum over the coefficients of every lane stays below the size at which XLA calls a library.
+_LARGEST_SUM_ACROSS = 2048
 
 
 def _like(template: Any, tree: Any) -> Any:
@@ -112,3 +115,26 @@ def advance_many(
         return _over_lanes(functools.partial(_iterate, clock=clock), kernels, shared)(states, keys)
 
     return _block(iterate, states, plan, (*keys.shape, width))
+
+
+def _across(function: Callable[..., Any]) -> Callable[..., Any]:
+    return with_value(cpu_lanes, True, without_hints(jax.vmap(function, -1, -1)))
+
+
+@jax.jit
+def start_across(kernels: Kernel, keys: Array) -> tuple[Any, Any]:
+    """`start` on a CPU's vector registers: every leaf has a last axis of chains."""
+    return _across(_begin)(kernels, keys)
+
+
+@functools.partial(jax.jit, static_argnames="width")
+def advance_across(kernels: Kernel, states: Any, keys: Array, plan: Array, width: int) -> tuple[Any, Array]:
+    """`advance` on a CPU's vector registers; its rows are (draw, value, chain)."""
+
+    def run(kernels: Kernel, states: Any, keys: Array, plan: Array) -> tuple[Any, Array]:
+        def iterate(states: Any, clock: Clock) -> Any:
+            return _across(functools.partial(_iterate, clock=clock))(kernels, states, keys)
+
+        return _block(iterate, states, plan, (width, len(keys)))
+
+    return fused(run, _LARGEST_SUM_ACROSS)(kernels, states, keys, plan)

@@ -16,6 +16,8 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import ClosedJaxpr, jaxpr_as_fun, jaxprs_in_params
 
+from .._runtime import with_value
+
 _T = TypeVar("_T")
 
 # Primitives that XLA runs as library calls or special routines, by the start of their names.
@@ -37,7 +39,7 @@ _LARGEST_VEILED = 1024
 _hints_allowed = ContextVar("hints_allowed", default=jax.__version_info__ < (0, 11))
 
 
-def fused(function: Callable[..., _T]) -> Callable[..., _T]:
+def fused(function: Callable[..., _T], largest_reduction: int = _LARGEST_REDUCTION) -> Callable[..., _T]:
     """`function`, hinted for the CPU if it is all plain arithmetic, and otherwise unchanged."""
 
     def call(*args: Any) -> _T:
@@ -46,7 +48,7 @@ def fused(function: Callable[..., _T]) -> Callable[..., _T]:
         traced, shapes = without_hints(jax.make_jaxpr(lambda *args: function(*args), return_shape=True))(
             *args
         )
-        if not _is_plain(traced.jaxpr):
+        if not _is_plain(traced.jaxpr, largest_reduction):
             return function(*args)
         closed_over = len(traced.consts)
 
@@ -89,29 +91,23 @@ def _hidden_truth() -> Any:
 
 def without_hints(function: Callable[..., _T]) -> Callable[..., _T]:
     """`function` with `fused` switched off inside it, as `vmap` and `grad` require."""
-
-    def call(*args: Any) -> _T:
-        token = _hints_allowed.set(False)
-        try:
-            return function(*args)
-        finally:
-            _hints_allowed.reset(token)
-
-    return call
+    return with_value(_hints_allowed, False, function)
 
 
-def _is_plain(jaxpr: Any) -> bool:
+def _is_plain(jaxpr: Any, largest_reduction: int) -> bool:
     for equation in jaxpr.eqns:
         name = equation.primitive.name
-        if name.startswith(_NOT_FUSABLE) or not all(map(_is_plain, jaxprs_in_params(equation.params))):
+        inner = jaxprs_in_params(equation.params)
+        if name.startswith(_NOT_FUSABLE) or not all(_is_plain(part, largest_reduction) for part in inner):
             return False
         if name.startswith(("dot_", "reduce_", "argm")) and any(
-            math.prod(value.aval.shape) > _LARGEST_REDUCTION
-            for value in (*equation.invars, *equation.outvars)
+            math.prod(value.aval.shape) > largest_reduction for value in (*equation.invars, *equation.outvars)
         ):
             return False
-        if name == "dot_general" and all(value.aval.ndim > 1 for value in equation.invars):
-            return False
+        if name == "dot_general":
+            batch_axes = len(equation.params["dimension_numbers"][1][0])
+            if all(value.aval.ndim - batch_axes > 1 for value in equation.invars):
+                return False
     return True
 
 

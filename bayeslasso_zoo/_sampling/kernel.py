@@ -34,7 +34,7 @@ class Clock(NamedTuple):
 
 
 class Kernel(Node):
-    """A Markov chain bound to its data. Every method but `pool` is traced."""
+    """A Markov chain bound to its data. `start`, `step` and `report` are traced."""
 
     def start(self, noise: Noise) -> Any:
         """A dispersed starting state."""
@@ -47,6 +47,10 @@ class Kernel(Node):
     def report(self, state: Any, noise: Noise) -> Values:
         """One draw, by name, in the user's units."""
         raise NotImplementedError
+
+    def suits_cpu_lanes(self) -> bool:
+        """Whether an iteration is small algebra alone, which a CPU does faster for many chains at once."""
+        return False
 
     def pool(self, states: list[Any]) -> list[Any]:
         """Let the chains agree on what they estimated during warm-up."""

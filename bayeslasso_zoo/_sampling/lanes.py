@@ -1,5 +1,7 @@
 """Run many problems of one shape as a single vectorised program on one device."""
 
+import functools
+import math
 import threading
 from collections.abc import Hashable, Sequence
 from concurrent.futures import CancelledError
@@ -9,9 +11,9 @@ import jax
 import numpy as np
 
 from .._errors import SamplingError
-from .._runtime import float64
+from .._runtime import cpu_lanes, float64, with_value
 from .._variates.noise import Noise, keys_from_seed
-from .blocks import advance, advance_many, start, start_many
+from . import blocks
 from .driver import Pacer, Schedule, named, not_finite, require_room
 from .fusion import calls_lapack, without_hints
 from .kernel import Clock, Kernel
@@ -29,16 +31,22 @@ def data_size(kernel: Kernel) -> int:
     return sum(np.size(leaf) for leaf in jax.tree.leaves(kernel))
 
 
+def _iteration(kernel: Kernel, key: Any, clock: Clock) -> Any:
+    noise = Noise(key)
+    return kernel.report(kernel.step(kernel.start(noise), noise, clock), noise)
+
+
+# Being jitted, it is traced once per signature.
+@functools.partial(jax.jit, static_argnames="across")
+def _in_lockstep(kernel: Kernel, key: Any, clock: Clock, across: bool) -> Any:
+    return with_value(cpu_lanes, across, without_hints(_iteration))(kernel, key, clock)
+
+
 def lockstep_is_safe_on_cpu(kernel: Kernel) -> bool:
     """A batched LAPACK call waits on the thread pool that it runs in, so two at once can deadlock."""
-
-    def iteration(kernel: Kernel, key: Any, clock: Clock) -> Any:
-        noise = Noise(key)
-        return kernel.report(kernel.step(kernel.start(noise), noise, clock), noise)
-
     with float64():
-        traced = without_hints(jax.make_jaxpr(iteration))(kernel, np.uint64(0), Clock(*np.zeros(2, int)))
-    return not calls_lapack(traced.jaxpr)
+        traced = _in_lockstep.trace(kernel, np.uint64(0), Clock(*np.zeros(2, int)), kernel.suits_cpu_lanes())
+    return not calls_lapack(traced.jaxpr.jaxpr)
 
 
 def stack(kernels: Sequence[Kernel]) -> tuple[Kernel, tuple[bool, ...]]:
@@ -52,29 +60,34 @@ def stack(kernels: Sequence[Kernel]) -> tuple[Kernel, tuple[bool, ...]]:
     return jax.tree.unflatten(jax.tree.structure(kernels[0]), leaves), shared
 
 
-class _Together:
-    """Every chain of every problem in lockstep."""
+class _Lockstep:
+    """Every chain of every problem in one program."""
+
+    _states: Any
 
     def __init__(self, kernels: Sequence[Kernel], keys: np.ndarray, device: Any) -> None:
-        stacked, self._shared = stack(kernels)
-        self._kernels, self._device = kernels, device
-        self._stacked, self._keys = jax.device_put((stacked, keys), device)
-        self._states, template = start_many(self._stacked, self._keys, self._shared)
-        self.shapes = {name: value.shape[2:] for name, value in template.items()}
-        self.width = sum(value.size for value in template.values()) // keys.size
+        self._kernels, self._chains, self._device = kernels, keys.shape[1], device
+        self.shapes = self._start(keys)
+        self.width = sum(map(math.prod, self.shapes.values()))
         self.row_size = self.width * keys.size
 
+    def _start(self, keys: np.ndarray) -> dict[str, tuple[int, ...]]:
+        """Set the states, and return the shapes of one draw."""
+        raise NotImplementedError
+
+    def _lane(self, problem: int, chain: int) -> tuple[Any, ...]:
+        """Where a chain lies in each leaf of the states."""
+        raise NotImplementedError
+
     def advance(self, plan: np.ndarray) -> np.ndarray:
-        self._states, rows = advance_many(
-            self._stacked, self._states, self._keys, plan, self._shared, self.width
-        )
-        return np.moveaxis(np.asarray(rows), 0, 2)
+        """Run a block. Returns (problem, chain, draw, value)."""
+        raise NotImplementedError
 
     def pool(self) -> None:
         leaves, structure = jax.tree.flatten(self._states)
         leaves = [leaf if _is_key(leaf) else np.array(leaf) for leaf in leaves]
         for problem, kernel in enumerate(self._kernels):
-            lanes = [(problem, chain) for chain in range(self._keys.shape[1])]
+            lanes = [self._lane(problem, chain) for chain in range(self._chains)]
             chains = [jax.tree.unflatten(structure, [leaf[lane] for leaf in leaves]) for lane in lanes]
             for lane, before, after in zip(lanes, chains, kernel.pool(chains), strict=True):
                 for leaf, old, new in zip(
@@ -83,6 +96,44 @@ class _Together:
                     if new is not old:
                         leaf[lane] = new
         self._states = jax.device_put(jax.tree.unflatten(structure, leaves), self._device)
+
+
+class _Together(_Lockstep):
+    """For an accelerator: problems and chains lead each array, and large shared data is held once."""
+
+    def _start(self, keys: np.ndarray) -> dict[str, tuple[int, ...]]:
+        stacked, self._shared = stack(self._kernels)
+        self._stacked, self._keys = jax.device_put((stacked, keys), self._device)
+        self._states, template = blocks.start_many(self._stacked, self._keys, self._shared)
+        return {name: value.shape[2:] for name, value in template.items()}
+
+    def _lane(self, problem: int, chain: int) -> tuple[Any, ...]:
+        return problem, chain
+
+    def advance(self, plan: np.ndarray) -> np.ndarray:
+        self._states, rows = blocks.advance_many(
+            self._stacked, self._states, self._keys, plan, self._shared, self.width
+        )
+        return np.moveaxis(np.asarray(rows), 0, 2)
+
+
+class _Across(_Lockstep):
+    """For a CPU: chains end each array, so that one instruction serves several."""
+
+    def _start(self, keys: np.ndarray) -> dict[str, tuple[int, ...]]:
+        stacked = jax.tree.map(lambda *leaves: np.stack(leaves, -1).repeat(self._chains, -1), *self._kernels)
+        self._stacked, self._keys = jax.device_put((stacked, keys.ravel()), self._device)
+        self._states, template = blocks.start_across(self._stacked, self._keys)
+        return {name: value.shape[:-1] for name, value in template.items()}
+
+    def _lane(self, problem: int, chain: int) -> tuple[Any, ...]:
+        return ..., problem * self._chains + chain
+
+    def advance(self, plan: np.ndarray) -> np.ndarray:
+        self._states, rows = blocks.advance_across(self._stacked, self._states, self._keys, plan, self.width)
+        return (
+            np.asarray(rows).reshape(-1, self.width, len(self._kernels), self._chains).transpose(2, 3, 0, 1)
+        )
 
 
 def _is_key(leaf: Any) -> bool:
@@ -96,14 +147,14 @@ class _InTurn:
         self._device = device
         self._kernel, self._keys = jax.device_put(jax.tree.map(np.asarray, kernels[0]), device), keys[0]
         self._states, templates = map(
-            list, zip(*(start(self._kernel, key) for key in self._keys), strict=True)
+            list, zip(*(blocks.start(self._kernel, key) for key in self._keys), strict=True)
         )
         self.shapes = {name: value.shape for name, value in templates[0].items()}
         self.width = self.row_size = sum(value.size for value in templates[0].values())
 
     def advance(self, plan: np.ndarray) -> np.ndarray:
         results = [
-            advance(self._kernel, *chain, plan) for chain in zip(self._states, self._keys, strict=True)
+            blocks.advance(self._kernel, *chain, plan) for chain in zip(self._states, self._keys, strict=True)
         ]
         self._states = [state for state, _ in results]
         return np.stack([rows for _, rows in results])[None]
@@ -126,18 +177,19 @@ def run_lanes(
     schedule, count = schedules[0], len(kernels)
     padded = [min(lane, count - 1) for lane in range(lanes)]
     keys = np.stack([keys_from_seed(schedules[index].seed, schedule.chains) for index in padded])
+    lockstep = _Across if device.platform == "cpu" and kernels[0].suits_cpu_lanes() else _Together
     with float64():
-        run = (_InTurn if lanes == 1 else _Together)([kernels[index] for index in padded], keys, device)
+        run = (_InTurn if lanes == 1 else lockstep)([kernels[index] for index in padded], keys, device)
         require_room(count * schedule.chains, schedule.draws, run.width)
-        draws = [np.empty((schedule.chains, schedule.draws, run.width)) for _ in kernels]
+        draws = np.empty((count, schedule.chains, schedule.draws, run.width))
         pacer = Pacer(schedule, run.row_size)
 
         def run_through(first: int, until: int) -> None:
             for begin, end, kept in pacer.blocks(first, until):
                 if stopped.is_set():
                     raise CancelledError
-                for target, rows in zip(draws, run.advance(pacer.plan(begin, end)), strict=False):
-                    target[:, kept] = rows[:, : kept.stop - kept.start]
+                # One copy for all: each waits its turn for the interpreter lock while the device stands idle.
+                draws[:, :, kept] = run.advance(pacer.plan(begin, end))[:count, :, : kept.stop - kept.start]
 
         run_through(0, schedule.warmup)
         run.pool()

@@ -6,6 +6,7 @@ otherwise a matrix. `Tall` works from X'X, so its cost does not depend on n; `Wi
 n x n matrices (Bhattacharya, Chakraborty and Mallick 2016) and needs a diagonal precision.
 """
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -18,9 +19,12 @@ from .._runtime import rounding_ridge
 from .._variates.gamma import gamma
 from .._variates.noise import Noise
 from .fusion import fused
-from .triangular import cholesky, solve_lower, solve_upper
+from .triangular import cholesky, solve_lower, solve_upper, symmetric_product
 
 Visit = Callable[[Array, Array, Any], tuple[Array, Any]]
+
+# Bands hold X about four more times, so a very large one goes without.
+_BANDS, _LEAST_BANDED_ROWS, _LARGEST_BANDED = 6, 64, 2**24
 
 
 class Factor(NamedTuple):
@@ -118,18 +122,18 @@ class Tall(LeastSquares):
 
     def rss(self, beta: Array) -> Array:
         offset = beta - self.anchor
-        total = self.anchor_rss + offset @ (self.gram @ offset - 2 * self.score)
+        total = self.anchor_rss + offset @ (symmetric_product(self.gram, offset) - 2 * self.score)
         return total if self.sigma_posterior is None else jnp.maximum(total, 1e-12 * self.anchor_rss)
 
     def explained(self, beta: Array) -> Array:
-        return beta @ (self.gram @ beta)
+        return beta @ symmetric_product(self.gram, beta)
 
     def shifted(self, mean: Array) -> Self:
         return self.evolve(anchor=self.anchor - mean, moment=self.moment - self.gram @ mean)
 
     def factor(self, precision: Array) -> Factor:
         diagonal = precision.ndim == 1
-        lower = cholesky(self.gram + (jnp.diag(precision) if diagonal else precision))
+        lower = cholesky(self.gram, precision) if diagonal else cholesky(self.gram + precision)
         mean = solve_upper(lower, solve_lower(lower, self.moment))
         penalty = mean @ (precision * mean if diagonal else precision @ mean)
         return Factor(precision, lower, mean, self.rss(mean) + penalty)
@@ -159,10 +163,26 @@ class Wide(LeastSquares):
     """X transposed, so that sweeps and products both read memory in order."""
     norms: Any
     y: Any
+    bands: tuple[tuple[Any, Any], ...] = ()
+    """Optional: X from some row down, with the transpose of the first few of those rows."""
 
     @classmethod
     def of(cls, X: Any, y: Any) -> Self:
         return cls(X=X, columns=X.T, norms=(X**2).sum(axis=0), y=y)
+
+    def banded(self) -> Self:
+        """The same problem, cut so that X D X' skips most of its upper triangle. It pays if X is fixed."""
+        rows = len(self.y)
+        if rows < _LEAST_BANDED_ROWS or self.X.size > _LARGEST_BANDED:
+            return self
+        edges = [rows * band // _BANDS // 8 * 8 for band in range(_BANDS)] + [rows]
+        return self.evolve(bands=tuple((self.X[a:], self.X[a:b].T) for a, b in itertools.pairwise(edges)))
+
+    def _lower_covariance(self, variance: Array) -> Array:
+        """X diag(variance) X', in its lower triangle at least."""
+        bands = self.bands or [(self.X, self.columns)]
+        parts = [rows @ (columns * variance[:, None]) for rows, columns in bands]
+        return jnp.hstack([jnp.pad(part, ((len(self.y) - len(part), 0), (0, 0))) for part in parts])
 
     def column_norms(self) -> Array:
         return self.norms
@@ -180,7 +200,7 @@ class Wide(LeastSquares):
         return self.along(precision)(jnp.ones(()))
 
     def along(self, precision: Array) -> Callable[[Array], Factor]:
-        covariance = (self.X / precision) @ self.columns
+        covariance = self._lower_covariance(1 / precision)
         load = rounding_ridge(len(self.y)) * jnp.diag(covariance)
         # Past this floor rounding would swamp the identity, and on an exact fit the scales would drift
         # without end. It holds sigma above about 3e-6 of the spread of y.

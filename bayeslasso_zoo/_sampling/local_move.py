@@ -9,10 +9,10 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .._variates import elementary
 from .._variates.noise import Noise
 from .fusion import fused
 from .least_squares import Factor, LeastSquares, Wide
@@ -45,11 +45,11 @@ class LocalVariances(NamedTuple):
 
     def propose(self, information: Array, noise: Noise) -> tuple[Array, Array]:
         """Independent proposals, and their log acceptance ratios before the likelihood."""
-        size, centre = len(self.current), _RESOLVED_MEAN - jnp.log(jnp.maximum(information, 1e-300))
+        size, centre = len(self.current), _RESOLVED_MEAN - elementary.log(jnp.maximum(information, 1e-300))
 
         def log_weight(value: Array) -> Array:
             resolved = -(((value - centre) / _RESOLVED_SD) ** 2 + math.log(2 * math.pi * _RESOLVED_SD**2)) / 2
-            return -jax.nn.softplus(resolved - self.log_prior(value))
+            return -elementary.softplus(resolved - self.log_prior(value))
 
         proposed = jnp.where(
             noise.uniform(size) < 0.5, self.from_prior, centre + _RESOLVED_SD * noise.normal(size)
@@ -117,12 +117,11 @@ def _with_all_integrated_out(
     proposed, log_ratio = variances.propose(information, noise)
     old, new = 1 / factor.precision, 1 / variances.precision(proposed)
     growth = (1 + new * information) / (1 + old * information)
-    tried = (jnp.maximum(old, new) * information > _LEAST_NOTICED) & (
-        jnp.abs(jnp.log(growth)) < math.log(_LARGEST_JUMP)
-    )
+    noticed = jnp.maximum(old, new) * information > _LEAST_NOTICED
+    tried = noticed & (growth > 1 / _LARGEST_JUMP) & (growth < _LARGEST_JUMP)
     # With q = x'M^-1 y, a move gains change * q^2 / (2 sigma^2 * growth) in log likelihood.
     change, gain = new - old, (new - old) / (2 * sigma**2)
-    screen_base, screen_slope = log_ratio - jnp.log(growth) / 2, gain / growth
+    screen_base, screen_slope = log_ratio - elementary.log(growth) / 2, gain / growth
     screen_threshold = jnp.where(tried, -noise.exponential(size) - screen_base, jnp.inf)
     rounds = noise.rounds()
 
@@ -132,11 +131,8 @@ def _with_all_integrated_out(
 
         return lax.while_loop(fails, lambda j: j + 1, start)
 
-    def try_exactly(carry: Any) -> Any:
-        j, root, weights, sketch, accepted = carry
-        x = working.columns[j]
-        whitened, score = root @ x, x @ weights
-        actual = 1 + change[j] * (whitened @ whitened)
+    def decide(j: Array, whitened: Array, weights: Array, sketch: Array) -> tuple[Array, ...]:
+        score, actual = working.columns[j] @ weights, 1 + change[j] * (whitened @ whitened)
         # Potter's square-root form of the Sherman-Morrison update: root -= outer(shrink, whitened) root.
         shrink = change[j] / (actual + jnp.sqrt(actual)) * whitened
         moved = sketch - (sketch @ whitened)[:, None] * shrink
@@ -145,13 +141,15 @@ def _with_all_integrated_out(
         screen = screen_base[j] + screen_slope[j] * score**2
         screen_back = -screen_base[j] - gain[j] * growth[j] * (score / actual) ** 2
         accept = rounds(j).accepts(ratio + jnp.minimum(screen_back, 0) - jnp.minimum(screen, 0))
+        return accept, shrink, change[j] * score / actual, moved
+
+    def try_exactly(carry: Any) -> Any:
+        j, root, weights, sketch, accepted = carry
+        whitened = root @ working.columns[j]
+        accept, shrink, pull, moved = fused(decide)(j, whitened, weights, sketch)
         root, weights, sketch = lax.cond(
             accept,
-            lambda solved: (
-                root - shrink[:, None] * solved,
-                weights - change[j] * score / actual * solved,
-                moved,
-            ),
+            lambda solved: (root - shrink[:, None] * solved, weights - pull * solved, moved),
             lambda solved: (root, weights, sketch),
             whitened @ root,
         )

@@ -14,6 +14,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from . import elementary
+
 Shape = int | tuple[int, ...]
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
@@ -61,10 +63,10 @@ class Noise:
         return one_to_two - (1 - 2.0**-53)
 
     def exponential(self, shape: Shape = ()) -> Array:
-        return -jnp.log(self.uniform(shape))
+        return -elementary.log(self.uniform(shape))
 
     def normal(self, shape: Shape = ()) -> Array:
-        return jnp.sqrt(2 * self.exponential(shape)) * jnp.cos(math.pi * self.uniform(shape))
+        return jnp.sqrt(2 * self.exponential(shape)) * elementary.cos_pi(self.uniform(shape))
 
     def accepts(self, log_ratio: Array) -> Array:
         """Metropolis decisions; a NaN ratio rejects."""

@@ -10,6 +10,7 @@ from .._data.layout import Layout
 from .._node import Node
 from .._sampling.kernel import Clock, Scales, State, Values
 from .._sampling.least_squares import LeastSquares
+from .._sampling.stretch_move import Stretch
 from .._variates.noise import Noise
 
 
@@ -68,6 +69,10 @@ class Prior(Node):
         """Move beta, sigma and the scales under a Gaussian working likelihood."""
         beta, sigma = working.draw(working.factor(self.precision(state.scales)), noise)
         return state._replace(beta=beta, sigma=sigma, scales=self.update(state.scales, beta, sigma, noise))
+
+    def stretch(self) -> Stretch | None:
+        """How a sampled global scale moves along with beta, for families that cannot integrate beta out."""
+        return None
 
     def adapt(self, state: State, clock: Clock) -> Scales:
         """Tune during warm-up; must change nothing afterwards."""

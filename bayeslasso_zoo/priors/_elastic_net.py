@@ -21,6 +21,7 @@ from .._sampling.fusion import fused
 from .._sampling.global_move import move_global_scale
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import Factor, LeastSquares
+from .._sampling.stretch_move import Stretch
 from .._variates.inverse_gaussian import inverse_gaussian
 from .._variates.noise import Noise
 from . import _gamma_hyperprior
@@ -193,6 +194,13 @@ class ElasticNet(Prior):
         beta, sigma = working.draw(factor, noise)
         scales = self.update({"l1": l1, "l2": l2}, beta, sigma, noise)
         return state._replace(beta=beta, sigma=sigma, scales=scales)
+
+    def stretch(self) -> Stretch | None:
+        def by(scales: Scales, factor: Array) -> tuple[Scales, Array]:
+            l1, l2 = scales["l1"] / factor, scales["l2"] / factor**2
+            return {"l1": l1, "l2": l2, "excess": scales["excess"] / factor**2}, self._log_hyperprior(l1, l2)
+
+        return None if self.fixed() else by
 
     def report(self, scales: Scales) -> Values:
         return {"l1": scales["l1"], "l2": scales["l2"]}

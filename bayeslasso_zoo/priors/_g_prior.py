@@ -1,7 +1,7 @@
 """Zellner's g-prior, its mixtures (Liang et al. 2008), and the informative version for logistic
 regression (Hanson, Branscum and Johnson 2014)."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 import jax.numpy as jnp
@@ -44,6 +44,7 @@ class GPrior(Prior):
     """
 
     g: float | Literal["zellner-siow", "hyper-g"] = "zellner-siow"
+    _: KW_ONLY
     a: float = _DEFAULT_A
     success: tuple[float, float] | None = None
 

@@ -54,8 +54,8 @@ class GraphLaplacian(Prior):
     a: float | None = None
     b: float | None = None
     r: float | None = None
-    edges: Any = None
     _: KW_ONLY
+    edges: Any = None
     a_prior: tuple[float, float] = _VAGUE
     b_prior: tuple[float, float] = _VAGUE
     r_prior: tuple[float, float] = _VAGUE

@@ -4,6 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from .._sampling.kernel import Scales
+from .._sampling.stretch_move import Stretch
 from .._variates.gamma import gamma, gamma_above_one
 from .._variates.noise import Noise
 
@@ -11,6 +13,16 @@ from .._variates.noise import Noise
 def log_density(scale: Array, width: ArrayLike) -> Array:
     """Up to a constant."""
     return -jnp.log1p((scale / width) ** 2)
+
+
+def stretch_tau(width: ArrayLike) -> Stretch:
+    """For a prior whose deviations are all multiples of a half-Cauchy(0, width) scale "tau"."""
+
+    def by(scales: Scales, factor: Array) -> tuple[Scales, Array]:
+        tau = scales["tau"] * factor
+        return scales | {"tau": tau}, log_density(tau, width) + jnp.log(tau)
+
+    return by
 
 
 def update(scale: Array, width: ArrayLike, count: int | Array, sum_of_squares: Array, noise: Noise) -> Array:

@@ -16,6 +16,8 @@ from .._sampling.global_move import move_global_scale
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import Factor, LeastSquares, Wide
 from .._sampling.local_move import LocalVariances, draw_with_local_move, with_own_integrated_out
+from .._sampling.stretch_move import Stretch
+from .._variates import elementary
 from .._variates.noise import Noise
 from . import _half_cauchy
 from ._base import Prior
@@ -25,7 +27,7 @@ _TALL_ROUNDS = 3
 _STEP, _STEP_SPREAD = 2.0, 0.5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Horseshoe(Prior):
     """beta_j ~ N(0, sigma^2 tau^2 local_j^2), with half-Cauchy tau and local_j.
 
@@ -100,10 +102,12 @@ class Horseshoe(Prior):
     def _log_variance_prior(self, log_variance: Array, tau: Array) -> Array:
         """The density of log(tau^2 local^2) given tau."""
         log_local = jnp.abs(log_variance / 2 - jnp.log(tau))
-        return -log_local - jnp.log1p(jnp.exp(-2 * log_local)) - math.log(math.pi)
+        return -log_local - elementary.log(1 + jnp.exp(-2 * log_local)) - math.log(math.pi)
 
     def _variances(self, log_variance: Array, tau: Array, noise: Noise) -> LocalVariances:
-        from_prior = 2 * jnp.log(tau * jnp.tan(math.pi / 2 * noise.uniform(self.size)))
+        turn = noise.uniform(self.size)
+        tangent = elementary.cos_pi((1 - turn) / 2) / elementary.cos_pi(turn / 2)
+        from_prior = 2 * elementary.log(tau * tangent)
         return LocalVariances(
             log_variance, from_prior, lambda value: self._log_variance_prior(value, tau), self._slab_precision
         )
@@ -174,6 +178,9 @@ class Horseshoe(Prior):
         (current, before), (proposed, after) = moved(jnp.zeros(())), moved(step * noise.normal())
         accepted = noise.accepts(after - before)
         return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposed, current)
+
+    def stretch(self) -> Stretch | None:
+        return _half_cauchy.stretch_tau(self.tau_scale) if self.slab is None else None
 
     def report(self, scales: Scales) -> Values:
         return scales

@@ -13,6 +13,7 @@ from .._data.layout import Layout
 from .._errors import ConvergenceWarning, warn
 from .._sampling.kernel import Clock, Scales, State, Values
 from .._sampling.least_squares import LeastSquares
+from .._sampling.stretch_move import Stretch
 from .._variates.gamma import gamma_above_one
 from .._variates.noise import Noise
 from . import _gamma_hyperprior
@@ -113,6 +114,14 @@ class _NormPenalty(Prior):
         beta, sigma = working.draw(factor, noise)
         scales = self.update({"lam": lam * multiple}, beta, sigma, noise)
         return state._replace(beta=beta, sigma=sigma, scales=scales)
+
+    def stretch(self) -> Stretch | None:
+        def by(scales: Scales, factor: Array) -> tuple[Scales, Array]:
+            lam = scales["lam"] / factor
+            moved = {"lam": lam, "precision": scales["precision"] / factor**2}
+            return scales | moved, self._log_hyperprior(lam)
+
+        return by if self.lam is None else None
 
     def adapt(self, state: State, clock: Clock) -> Scales:
         """Stochastic EM. The M-step is lam = p / E[norm(beta) / sigma].

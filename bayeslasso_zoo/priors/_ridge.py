@@ -1,6 +1,6 @@
 """Ridge regression with a learned or fixed scale."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import jax.numpy as jnp
 import numpyro
@@ -11,6 +11,7 @@ from .. import _checks
 from .._sampling.global_move import move_global_scale
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import LeastSquares
+from .._sampling.stretch_move import Stretch
 from .._variates.noise import Noise
 from . import _half_cauchy
 from ._base import Prior
@@ -23,9 +24,13 @@ class Ridge(Prior):
     Args:
         tau: A number to fix the scale, or None to sample it.
         tau_scale: The width of the half-Cauchy prior on a sampled tau.
+
+    Example:
+        ``blz.fit("y ~ .", data, prior=Ridge(tau=0.1))``
     """
 
     tau: float | None = None
+    _: KW_ONLY
     tau_scale: float = 1.0
 
     name = "ridge"
@@ -34,6 +39,8 @@ class Ridge(Prior):
         self._set(tau_scale=_checks.positive("tau_scale", self.tau_scale))
         if self.tau is not None:
             self._set(tau=_checks.positive("tau", self.tau))
+            if self.tau_scale != 1:
+                raise ValueError("give only one of tau and tau_scale")
 
     def fixed(self) -> tuple[str, ...]:
         return () if self.tau is None else ("tau",)
@@ -70,6 +77,9 @@ class Ridge(Prior):
         )
         beta, sigma = working.draw(factor, noise)
         return state._replace(beta=beta, sigma=sigma, scales=self.update({"tau": tau}, beta, sigma, noise))
+
+    def stretch(self) -> Stretch | None:
+        return _half_cauchy.stretch_tau(self.tau_scale) if self.tau is None else None
 
     def report(self, scales: Scales) -> Values:
         return scales

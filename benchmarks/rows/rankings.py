@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import bayeslasso_zoo as blz
+from bayeslasso_zoo._studies.naughton.ranks import correlated_rankings
 
 from ..measure import bulk_ess, compare, library, r_peer, timed
 
@@ -46,23 +46,13 @@ def japan_default() -> None:
         print(library("default fit", *data, family="rank-probit"))
 
 
-def correlated_rankings(items: int, correlation: float, judges: int = 400) -> tuple[np.ndarray, np.ndarray]:
-    """The design of Naughton's section 4.4.1, with an intercept and one covariate."""
-    rng, size = np.random.default_rng(0), items - 1
-    mean = (1 - correlation) * np.eye(size) + correlation
-    Sigma = stats.invwishart(items + 10, 10 * mean).rvs(random_state=rng)
-    X = rng.standard_normal((judges, 1))
-    means = rng.standard_normal(size) + X * rng.standard_normal(size)
-    return X, np.pad(means + rng.multivariate_normal(np.zeros(size), Sigma, judges), ((0, 0), (0, 1)))
-
-
 def whitening(draws: int = 2000) -> None:
     samplers = ("univariate", "whitened", "auto")
     print(f"  median ESS of the slopes in {draws:,} draws (and per second)")
     print("  items  correlation" + "".join(f"{name:>18}" for name in samplers) + "  whitening's gain in ESS")
     for items in (5, 10, 20):
         for correlation in (0.0, 0.5, 0.9):
-            data = correlated_rankings(items, correlation)
+            data = correlated_rankings(np.random.default_rng(0), 400, items, correlation)
             options = {"family": "rank-probit", "chains": 1, "draws": draws, "repeats": 1}
             runs = [library(name, *data, sampler=name, **options) for name in samplers]
             cells = "".join(f"{f'{np.median(run.ess):,.0f} ({run.median:,.0f})':>18}" for run in runs)

@@ -2,6 +2,7 @@
 
 import resource
 import sys
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -57,19 +58,36 @@ def many_columns() -> None:
     )
 
 
-def batch() -> None:
+def small_problems(count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     rng = np.random.default_rng(0)
-    designs = (correlated_design(rng, 100, 20) for _ in range(1000))
-    problems = [(X, X[:, 0] - X[:, 5] + rng.standard_normal(100)) for X in designs]
-    blz.fit_batch(problems[:1])
+    for _ in range(count):
+        X = correlated_design(rng, 100, 20)
+        yield X, X[:, 0] - X[:, 5] + rng.standard_normal(100)
+
+
+def batch() -> None:
+    compiling, _ = timed(lambda: blz.fit_batch(small_problems(1)))
+    problems = list(small_problems(1000))
     compile_seconds(*problems[0])
-    together, _ = timed(lambda: blz.fit_batch(problems))
-    loop, _ = timed(lambda: [blz.fit(X, y) for X, y in problems])
-    print(
-        f"  1000 lasso fits of 100 x 20: {together:.1f} s, "
-        f"a loop {loop:.1f} s: {loop / together:.1f}x (target 5x)"
-    )
+    for _ in range(3):
+        together = timed(lambda: blz.fit_batch(problems))[0]
+        loop = timed(lambda: [blz.fit(X, y) for X, y in problems])[0]
+        print(
+            f"  1000 lasso fits of 100 x 20: {together:.1f} s (compilation {compiling:.1f} s), "
+            f"a loop {loop:.1f} s: {loop / together:.1f}x (target 5x)"
+        )
+
+
+def batch_memory() -> None:
+    for count in (200, 1000):
+        blz.fit_batch(small_problems(count), keep="summaries")
+        print(f"  summaries of {count} problems from a generator: peak memory {peak_bytes() / 1e9:.2f} GB")
 
 
 ONE_CORE = {"many-columns": column_scaling}
-ALL_CORES = {"many-rows": many_rows, "many-columns": many_columns, "batch": batch}
+ALL_CORES = {
+    "many-rows": many_rows,
+    "many-columns": many_columns,
+    "batch": batch,
+    "batch-memory": batch_memory,
+}
