@@ -1,6 +1,12 @@
 """Bayesian shrinkage regression with fast, exact samplers."""
 
-from importlib.metadata import version
+import warnings as _warnings
+from importlib import metadata as _metadata
+
+with _warnings.catch_warnings():
+    # Without ipywidgets, Jupyter gets a text progress bar, which needs no apology.
+    _warnings.filterwarnings("ignore", "IProgress not found")
+    from tqdm import auto as _auto  # noqa: F401
 
 from . import datasets, distributions, elicit, families, priors, rankings, tournament
 from ._batch.entry import fit_batch
@@ -16,7 +22,7 @@ from ._results.fit import Fit
 from ._results.validation import CrossValidation, compare
 from ._storage import load
 
-__version__ = version("bayeslasso-zoo")
+__version__ = _metadata.version("bayeslasso-zoo")
 
 __all__ = [
     "Batch",

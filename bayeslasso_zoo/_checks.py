@@ -6,6 +6,7 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
 import psutil
 
 from ._errors import listing
@@ -30,17 +31,29 @@ def whole(name: str, value: Any, least: int) -> int:
 
 
 def flag(name: str, value: Any) -> bool:
-    if value not in (True, False):
+    if np.ndim(value) or value not in (True, False):
         raise ValueError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
-def shape_and_rate(name: str, value: Any) -> tuple[float, float]:
+def _pair(name: str, value: Any, parts: str) -> tuple[Any, Any]:
     try:
-        shape, rate = value
+        first, second = value
     except (TypeError, ValueError):
-        raise ValueError(f"{name} must be a pair (shape, rate), not {value!r}") from None
+        raise ValueError(f"{name} must be a pair ({parts}), not {value!r}") from None
+    return first, second
+
+
+def shape_and_rate(name: str, value: Any) -> tuple[float, float]:
+    shape, rate = _pair(name, value, "shape, rate")
     return positive(f"the shape in {name}", shape), positive(f"the rate in {name}", rate)
+
+
+def mean_and_sd(name: str, value: Any) -> tuple[float, float]:
+    mean, deviation = _pair(name, value, "mean, sd")
+    if not isinstance(mean, Real) or not math.isfinite(mean):
+        raise ValueError(f"the mean in {name} must be a finite number, not {mean!r}")
+    return float(mean), positive(f"the sd in {name}", deviation)
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:

@@ -7,7 +7,9 @@ import numpy as np
 from scipy import special
 
 from . import _checks
-from ._implied_r2 import bound_to, implied_r2, signal_columns
+from ._data.layout import Layout
+from ._problem import Problem
+from ._results.prior_draws import implied_r2, signal_columns
 from .priors import Prior, _sparsity
 
 __all__ = [
@@ -144,7 +146,7 @@ def lasso_lam(
 
     a, b = _checks.positive("a", a), _checks.positive("b", b)
     rng = np.random.default_rng(_checks.whole("seed", seed, 0))
-    columns = signal_columns(bound_to("lasso", X, data, family, standardize)[1])
+    columns = signal_columns(_bound_to("lasso", X, data, family, standardize)[1])
     batches = (rng.laplace(size=(_LASSO_DRAWS, columns.shape[1])) for _ in range(_LASSO_BATCHES))
     log_odds = np.sort(np.log(np.concatenate([((unit @ columns.T) ** 2).sum(axis=1) for unit in batches])))
     levels = (np.arange(len(log_odds)) + 0.5) / len(log_odds)
@@ -190,5 +192,21 @@ def prior_r2(
     sigma, draws = _checks.positive("sigma", sigma), _checks.whole("draws", draws, 1)
     if sigma != 1 and family != "gaussian":
         raise ValueError("sigma applies only to the gaussian family")
-    bound, layout = bound_to(prior, X, data, family, standardize)
+    bound, layout = _bound_to(prior, X, data, family, standardize)
     return implied_r2(bound, layout, sigma, draws, _checks.whole("seed", seed, 0))
+
+
+def _bound_to(prior: Any, X: Any, data: Any, family: str, standardize: bool) -> tuple[Prior, Layout]:
+    """The prior as a fit to this design would bind it."""
+    _checks.one_of("family", family, ("gaussian", "probit", "logit"))
+    if isinstance(X, str) != (data is not None):
+        raise ValueError("give either the predictors alone, or a formula and its data")
+    if data is None:
+        shape = np.shape(next(iter(X.values()), ()) if isinstance(X, dict) else X)
+        if not shape or shape[0] < 2:
+            raise ValueError("X must be a formula, or a table or matrix with at least two rows")
+        data = np.arange(shape[0]) % 2  # any family accepts it, and no prior looks at it
+    problem = Problem.build(X, data, prior=prior, family=family, standardize=standardize)
+    if not problem.layout.size:
+        raise ValueError("the design has no penalised column, so R^2 is 0 under any prior")
+    return problem.bound_prior("auto"), problem.layout

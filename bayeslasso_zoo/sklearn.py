@@ -1,10 +1,14 @@
 """scikit-learn estimators. They need the ``sklearn`` extra."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
+from ._data.columns import first_row, is_categorical, label
 from ._fit import fit
 
 try:
@@ -44,19 +48,21 @@ class _Shrinkage(BaseEstimator):
         self.standardize = standardize
         self.random_state = random_state
 
-    def _sample(self, X: np.ndarray, y: np.ndarray, families: tuple[str, ...]) -> tuple[np.ndarray, float]:
+    def _sample(self, X: np.ndarray, y: pd.Series, families: tuple[str, ...]) -> tuple[np.ndarray, float]:
         """Fit, and return the posterior mean slopes and intercept. The first family is the default."""
         family = self.family or families[0]
         if getattr(family, "name", family) not in families:
             raise ValueError(
                 f"the family of {type(self).__name__} must be {' or '.join(families)}, not {family!r}"
             )
+        if getattr(family, "event", None) is not None:
+            raise ValueError("the family cannot set an event: in scikit-learn it is always classes_[1]")
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
         options = {name: getattr(self, name) for name in ("prior", "sampler", "chains", "draws", "warmup")}
         self.fit_ = fit(
-            X,
+            pd.DataFrame(X, columns=self.feature_names_in_) if hasattr(self, "feature_names_in_") else X,
             y,
             family=family,
             intercept=self.fit_intercept,
@@ -64,13 +70,39 @@ class _Shrinkage(BaseEstimator):
             seed=int(seed),
             **options,
         )
-        return self.fit_.coef.to_numpy(), float(
-            self.fit_.draws("intercept").mean()
-        ) if self.fit_intercept else 0.0
+        intercept = float(self.fit_.draws("intercept").mean()) if self.fit_intercept else 0.0
+        return self.fit_.coef.to_numpy(copy=True), intercept
 
     def _posterior_mean(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        return self.fit_.predict(validate_data(self, X, reset=False, dtype=float))
+        with _locating_faults(X):
+            values = validate_data(self, X, reset=False, dtype=float)
+        return self.fit_.predict(values)
+
+
+@contextmanager
+def _locating_faults(X: Any, y: Any = None) -> Iterator[None]:
+    """scikit-learn's complaint about a cell gains its column and row."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{_unusable_cell(X, y)}{error}") from None
+
+
+def _unusable_cell(X: Any, y: Any) -> str:
+    """A sentence on the first cell that is not a finite number or a class, if its table has labels."""
+    for table in (X, y):
+        if not isinstance(table, pd.DataFrame | pd.Series):
+            continue
+        for name, column in pd.DataFrame(table).items():
+            if table is y and is_categorical(column):
+                wrong = column.isna()
+            else:
+                wrong = ~np.isfinite(pd.to_numeric(column.astype(object), errors="coerce").astype(float))
+            if wrong.any():
+                row, value = first_row(column, wrong)
+                return f"Column {name!r} has {label(value)!r} in row {row}. "
+    return ""
 
 
 class ShrinkageRegressor(RegressorMixin, _Shrinkage):
@@ -83,8 +115,10 @@ class ShrinkageRegressor(RegressorMixin, _Shrinkage):
     """
 
     def fit(self, X: Any, y: Any) -> Self:
-        X, y = validate_data(self, X, y, y_numeric=True, dtype=float, ensure_min_samples=2)
-        self.coef_, self.intercept_ = self._sample(X, y, ("gaussian",))
+        name = getattr(y, "name", None)
+        with _locating_faults(X, y):
+            X, y = validate_data(self, X, y, y_numeric=True, dtype=float, ensure_min_samples=2)
+        self.coef_, self.intercept_ = self._sample(X, pd.Series(y, name=name), ("gaussian",))
         return self
 
     def predict(self, X: Any) -> np.ndarray:
@@ -98,12 +132,15 @@ class ShrinkageClassifier(ClassifierMixin, _Shrinkage):
     """
 
     def fit(self, X: Any, y: Any) -> Self:
-        X, y = validate_data(self, X, y, dtype=float, ensure_min_samples=2)
-        check_classification_targets(y)
+        name = getattr(y, "name", None)
+        with _locating_faults(X, y):
+            X, y = validate_data(self, X, y, dtype=float, ensure_min_samples=2)
+            check_classification_targets(y)
         if (kind := type_of_target(y, input_name="y", raise_unknown=True)) != "binary":
             raise ValueError(f"Only binary classification is supported. The type of the target is {kind}.")
         self.classes_, events = np.unique(y, return_inverse=True)
-        slopes, intercept = self._sample(X, events, ("logit", "probit"))
+        response = pd.Series(pd.Categorical.from_codes(events, self.classes_), name=name)
+        slopes, intercept = self._sample(X, response, ("logit", "probit"))
         self.coef_, self.intercept_ = slopes[None, :], np.array([intercept])
         return self
 

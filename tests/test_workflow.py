@@ -1,153 +1,22 @@
-"""Checking, plots, reports and saved files, for every family."""
+"""Checking, plots and reports, for every family."""
 
-import functools
 from html.parser import HTMLParser
-from pathlib import Path
 
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy import stats
 
 import bayeslasso_zoo as blz
 from bayeslasso_zoo._cli import main
 from bayeslasso_zoo._results import pictures
-from bayeslasso_zoo._results.arviz_bridge import arviz
+from bayeslasso_zoo._results.arviz_bridge import arviz, is_legacy
+from bayeslasso_zoo._results.validation import leave_one_out
 
+from .small import MODELS, every_family, fitted, sample, sharing_fits, table
 from .support import short_fit
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::bayeslasso_zoo.ConvergenceWarning"),
-    pytest.mark.xdist_group("workflow"),
-]
-TERMS = "`<b>` + `=A1 $x$` + größe"
-MODELS = {
-    "gaussian": f"y ~ {TERMS}",
-    "logit": f"event ~ {TERMS}",
-    "cox": f"time + event ~ {TERMS}",
-    "rank-probit": f"y + time + score ~ {TERMS}",
-    "multivariate-bernoulli": f"event + other ~ {TERMS}",
-}
-every_family = pytest.mark.parametrize("family", MODELS)
-
-
-def table(rows=60):
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=(3, rows))
-    return pd.DataFrame(
-        {
-            "<b>": x[0],
-            "=A1 $x$": x[1],
-            "größe": np.resize(["<i>", "b", "ü"], rows),
-            "y": x[0] + rng.normal(size=rows),
-            "event": np.where(x[0] > rng.normal(size=rows), "yes", "no"),
-            "other": x[1] > rng.normal(size=rows),
-            "time": rng.exponential(np.exp(-x[0])),
-            "score": x[2],
-        }
-    )
-
-
-@functools.cache
-def fitted(family):
-    return short_fit(MODELS[family], table(), family=family, draws=200)
-
-
-def saved_again(result, tmp_path):
-    result.save(tmp_path / "saved.nc")
-    return blz.load(tmp_path / "saved.nc")
-
-
-@every_family
-def test_a_saved_fit_opens_whole(family, tmp_path):
-    fit = fitted(family)
-    loaded = saved_again(fit, tmp_path)
-    assert type(loaded) is type(fit) and repr(loaded) == repr(fit) and loaded.prior == fit.prior
-    np.testing.assert_array_equal(loaded.predict(table()[:5]), fit.predict(table()[:5]))
-    np.testing.assert_array_equal(loaded.log_likelihood(), fit.log_likelihood())
-    np.testing.assert_array_equal(
-        arviz().from_netcdf(tmp_path / "saved.nc")["posterior"]["beta"], fit.draws()
-    )
-
-
-@pytest.mark.parametrize("family", ["gaussian", "multivariate-bernoulli"])
-def test_modes_and_paths_save_and_plot(family, tmp_path):
-    mode = blz.mode(MODELS[family], table(300), family=family, prior="flat")
-    path = blz.path(MODELS[family], table(), family=family, count=8)
-    for result in (mode, path):
-        loaded = saved_again(result, tmp_path)
-        assert repr(loaded) == repr(result)
-        np.testing.assert_array_equal(loaded.predict(table()), result.predict(table()))
-    assert path.plot()._repr_png_().startswith(b"\x89PNG")
-
-
-@pytest.mark.portable
-@pytest.mark.parametrize(
-    "path", sorted((Path(__file__).parent / "saved").glob("*.nc")), ids=lambda path: path.stem
-)
-def test_files_of_released_formats_still_open(path):
-    expected = np.loadtxt(path.with_suffix(".txt"))
-    np.testing.assert_allclose(blz.load(path).predict(table()[:3]), expected, rtol=1e-9)
-
-
-@pytest.mark.portable
-@settings(derandomize=True, deadline=None, max_examples=8)
-@given(
-    st.lists(
-        st.text(st.characters(exclude_categories=["Cs", "Cc"]), min_size=1, max_size=8),
-        min_size=4,
-        max_size=4,
-        unique=True,
-    ),
-    st.floats(-8, 8),
-)
-def test_any_names_and_units_survive(tmp_path_factory, names, exponent):
-    X = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 4)), columns=names)
-    fit, plain = (short_fit(X * 10.0**power, table().y) for power in (exponent, 0))
-    loaded = saved_again(fit, tmp_path_factory.getbasetemp())
-    assert list(loaded.coef.index) == names
-    np.testing.assert_allclose(loaded.predict(X * 10.0**exponent), plain.predict(X), atol=1e-6)
-
-
-def test_learned_transforms_are_saved(tmp_path):
-    fit = short_fit("y ~ poly(score, 2) + bs(time, df=4) + cr(`<b>`, df=3) + s(`=A1 $x$`)", table())
-    np.testing.assert_array_equal(saved_again(fit, tmp_path).predict(table()[:2]), fit.predict(table()[:2]))
-
-
-def test_bad_files_get_a_clear_error(tmp_path):
-    fitted("gaussian").save(path := tmp_path / "fit.nc")
-    whole = path.read_bytes()
-    value = fitted("gaussian").draws("sigma")[0, 0].tobytes()
-    for content in (whole[: len(whole) // 2], b"text", whole.replace(value, bytes(8))):
-        path.write_bytes(content)
-        with pytest.raises(ValueError, match="damaged"):
-            blz.load(path)
-    path.write_bytes(whole)
-    for version, message in ((99, "format version 99.*upgrade"), (0, "not saved by")):
-        with h5py.File(path, "r+") as file:
-            file.attrs["bayeslasso_zoo_format"] = version
-        with pytest.raises(ValueError, match=message):
-            blz.load(path)
-
-
-def test_a_stored_formula_is_never_run(tmp_path):
-    fit = short_fit("y ~ exp(score) + time + `<b>` + other", table())
-    source = fit._problem.design.encoder.terms[0][0][0]
-    source.piece = source.piece._replace(text=f"open('{tmp_path / 'written'}', 'w')")
-    with pytest.raises(ValueError, match="cannot call"):
-        saved_again(fit, tmp_path).predict(table())
-    assert not (tmp_path / "written").exists()
-
-
-def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
-    (path := tmp_path / "fit.nc").write_text("old")
-    monkeypatch.setattr("xarray.DataTree.to_netcdf", lambda self, target, **_: target.write_text("half") / 0)
-    with pytest.raises(ZeroDivisionError):
-        fitted("gaussian").save(path)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+pytestmark = sharing_fits
 
 
 @pytest.mark.portable
@@ -165,15 +34,61 @@ def test_loo_and_kfold_match_the_exact_answer():
 
 @every_family
 def test_cross_validation_and_prior_predictions(family):
-    fit = fitted(family)
+    fit, larger = fitted(family), sample(family)
     assert fit.log_likelihood().shape == (2, 200, 60)
-    assert fit.kfold(2).elpd < fit.log_likelihood().sum(axis=2).mean()
+    assert larger.kfold(2).elpd < larger.log_likelihood().sum(axis=2).mean()
+    assert fit.prior_predictive(draws=20).shape == (20, *fit._problem.y.shape)
     if family == "cox":
-        with pytest.raises(ValueError, match="use kfold"):
-            fit.loo()
+        for refused in (fit.loo, fit.to_arviz):
+            with pytest.raises(ValueError, match="use kfold"):
+                refused()
     else:
         assert 0 < fit.loo().p < 30
-        assert fit.prior_predictive(draws=20).shape == (20, *fit._problem.y.shape)
+
+
+@pytest.mark.portable
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+@every_family
+def test_arviz_gets_the_pointwise_groups_on_request(family):
+    fit = sample(family)
+    groups = fit.to_arviz(log_likelihood=family != "cox", predictive=True)
+    simulated, observed = groups["posterior_predictive"]["y"], groups["observed_data"]["y"]
+    assert dict(simulated.sizes) == {"chain": 2, "draw": 50, **observed.sizes}
+    assert "log_likelihood" not in fit.idata
+    if family == "gaussian":
+        theirs = arviz().loo(groups)
+        assert (theirs.elpd_loo if is_legacy() else theirs.elpd) == pytest.approx(fit.loo().elpd, abs=0.1)
+    elif family != "cox":
+        np.testing.assert_array_equal(groups["log_likelihood"]["y"], fit.log_likelihood())
+
+
+def test_simulated_times_follow_the_survival_curves():
+    fit, new = fitted("cox"), table()[:3]
+    times = np.quantile(table().time, [0.2, 0.5, 0.8])
+    simulated = np.concatenate([fit.predict_draws(new, predictive=True, seed=seed) for seed in range(25)])
+    time, event = simulated.reshape(-1, 3, 2).T
+    assert (time[event == 0] == table().time.max()).all()
+    curves = np.mean([fit.survival(new, times=times, seed=seed) for seed in range(25)], axis=0)
+    np.testing.assert_allclose((time > times[:, None, None]).mean(axis=2), curves, atol=4.5 * 0.5 / 100)
+
+
+def test_a_fit_to_an_estimate_has_no_rows_to_check(tmp_path):
+    fit = sample("estimate")
+    for refused in (fit.loo, fit.kfold, fit.to_arviz):
+        with pytest.raises(ValueError, match="no rows of its own"):
+            refused()
+    assert "observed_data" not in fit.idata
+    assert fit.select("lasso").tolist() == [True, False]
+
+
+def test_both_graphs_of_correlated_outcomes():
+    fit = sample("groups")
+    edges = fit.graph(of="coefficients")
+    assert "clique" in fit.graph() and set(edges["first"]) <= set(fit._problem.layout.names) and len(edges)
+    assert "Ties between coefficients" in fit.plot("coefficient-graph").axes[0].get_title()
+    assert "log odds ratios" in fit.plot("graph").axes[0].get_title()
+    with pytest.raises(ValueError, match="graph-laplacian"):
+        sample("multivariate-bernoulli").graph(of="coefficients")
 
 
 def test_a_column_that_is_constant_in_one_fold():
@@ -182,6 +97,21 @@ def test_a_column_that_is_constant_in_one_fold():
     )
     with pytest.warns(blz.DataWarning, match="in fold .*constant column 'rare'"):
         assert np.isfinite(fit.kfold(3).pointwise).all()
+
+
+@pytest.mark.portable
+def test_loo_is_exact_for_a_row_that_no_parameter_touches():
+    fit = sample("gaussian")
+    values = np.column_stack([np.full(100, -0.7), np.random.default_rng(0).normal(-1, 0.1, 100)])
+    result = leave_one_out(lambda rows: values[:, rows], fit._posterior, pd.RangeIndex(2), np.zeros(2))
+    assert (result.pointwise[0], result.pareto_k[0]) == (pytest.approx(-0.7), 0)
+    assert result.pointwise[1] == pytest.approx(-1, abs=0.05) and result.pareto_k[1] != 0
+
+
+def test_compare_names_the_fits_whose_loo_is_unreliable():
+    data = table().assign(y=lambda rows: rows.y.where(rows.index > 0, 500))
+    with pytest.warns(blz.ConvergenceWarning, match="some rows of 'wild'"):
+        assert blz.compare({"wild": short_fit(MODELS["gaussian"], data)}).unreliable.item() >= 1
 
 
 def test_compare():
@@ -230,6 +160,17 @@ def test_plots_take_terms_and_stay_readable_when_wide():
         fit.plot("ranking")
     X = np.random.default_rng(0).normal(size=(20, 5000))
     assert len(short_fit(X, X[:, 0], prior="ridge").plot().axes[1].get_yticklabels()) == 30
+
+
+def test_coefficients_in_mixed_units_are_drawn_per_standard_deviation():
+    data = table().assign(**{"<b>": lambda rows: 1000 * rows["<b>"]})
+    plain, mixed = (
+        fitted("gaussian").plot().axes[0],
+        (fit := short_fit(MODELS["gaussian"], data)).plot().axes[0],
+    )
+    assert "per sd" in mixed.get_xlabel() and "per sd" not in plain.get_xlabel()
+    drawn = mixed.collections[1].get_offsets()[0, 0]
+    assert drawn == pytest.approx(fit.coef["<b>"] * data["<b>"].std(ddof=0))
 
 
 def test_fit_and_predict_on_the_command_line(tmp_path, capsys):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import _checks
 from .._errors import DataWarning, warn
+from .columns import is_mostly_numbers
 
 Row = tuple[int, list[Any]]
 """A line number and that line's cells."""
@@ -47,7 +48,9 @@ def table_from_cells(rows: list[Row], decimal: str | None, likely_decimal: str |
     columns = _named_columns(header, [list(column) for column in zip(*grid, strict=True)])
     lines = [line for line, _ in body]
     mark = (
-        _checks.one_of("decimal", decimal, ".,") if decimal else _decimal_mark(columns, lines, likely_decimal)
+        _checks.one_of("decimal", decimal, _NUMBER)
+        if decimal
+        else _decimal_mark(columns, lines, likely_decimal)
     )
     table = pd.DataFrame({j: _typed(cells, mark) for j, (_, cells) in enumerate(columns)})
     return table.set_axis(lines).set_axis([name for name, _ in columns], axis=1)
@@ -152,9 +155,10 @@ def _typed(cells: list[Any], decimal: str) -> pd.Series:
     values = [convert(cell) for cell in cells]
     if other := [value for value in values if isinstance(value, str) and _is_number(value)]:
         raise ValueError(f"{other[0]!r} does not use the decimal mark {decimal!r} of the other numbers")
-    words = sum(isinstance(value, str) for value in values)
-    if words and 2 * words >= sum(value == value for value in values):
+    counts = Counter(value for value in values if value == value)
+    words = np.array([isinstance(value, str) for value in counts], bool)
+    if words.any() and not is_mostly_numbers(np.array(list(counts.values())), words):
         return pd.Series([None if cell in _MISSING else str(cell) for cell in cells])
-    column = pd.Series(values, dtype=object if words else None)
+    column = pd.Series(values, dtype=object if words.any() else None)
     whole = column.dtype == float and (column.abs() < 2**53).all() and (column % 1 == 0).all()
     return column.astype(int) if whole else column

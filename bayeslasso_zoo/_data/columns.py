@@ -7,12 +7,18 @@ import narwhals
 import numpy as np
 import pandas as pd
 from pandas.api import types
+from scipy import sparse
+
+_MOST_NUMERIC_LEVELS = 20
 
 
 def as_frame(data: Any, role: str = "data") -> pd.DataFrame:
     """The table as a data frame whose column names are strings."""
     if isinstance(data, Mapping):
-        data = pd.DataFrame(dict(data))
+        try:
+            data = pd.DataFrame(dict(data))
+        except ValueError as error:
+            raise ValueError(f"the columns of {role} do not make a table: {error}") from None
     elif narwhals.dependencies.is_into_dataframe(data) and not isinstance(data, pd.DataFrame):
         data = narwhals.from_native(data, eager_only=True).to_pandas()
     if not isinstance(data, pd.DataFrame):
@@ -20,6 +26,19 @@ def as_frame(data: Any, role: str = "data") -> pd.DataFrame:
     if all(isinstance(name, str) for name in data.columns):
         return data
     return data.set_axis([str(name) for name in data.columns], axis=1)
+
+
+def as_array(values: Any, role: str) -> np.ndarray:
+    """A dense array, in which masked entries are NaN and numbers beside words are still numbers."""
+    if sparse.issparse(values):
+        return values.toarray()
+    if np.ma.isMaskedArray(values):
+        return np.ma.filled(values.astype(float if values.dtype.kind in "fiub" else object), np.nan)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"the rows of {role} differ in length") from None
+    return np.asarray(values, object) if array.dtype.kind == "U" else array
 
 
 def first_row(column: pd.Series, mask: Any) -> tuple[Any, Any]:
@@ -36,12 +55,25 @@ def label(value: Any) -> str:
 
 
 def is_categorical(column: pd.Series) -> bool:
-    """Text counts as a factor unless most of it reads as numbers."""
+    """Text counts as a factor unless it is mostly numbers."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return True
     if not (types.is_object_dtype(column) or types.is_string_dtype(column)):
         return False
-    return bool(pd.to_numeric(column.dropna(), errors="coerce").isna().mean() >= 0.5)
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:
+        raise ValueError(
+            f"column {column.name!r} holds lists or the like: give each cell one value"
+        ) from None
+    words = pd.isna(pd.to_numeric(np.asarray(values, object), errors="coerce"))
+    return len(values) > 0 and not is_mostly_numbers(np.bincount(codes[codes >= 0]), words)
+
+
+def is_mostly_numbers(counts: np.ndarray, words: np.ndarray) -> bool:
+    """From each distinct value's count. A measurement stays one even if most rows say "below the limit"."""
+    numbers = int((~words).sum())
+    return 2 * counts[words].sum() < counts.sum() or numbers > max(_MOST_NUMERIC_LEVELS, words.sum())
 
 
 def as_numbers(column: pd.Series, name: str) -> np.ndarray:
@@ -72,10 +104,26 @@ def level_codes(column: pd.Series, levels: list[str], name: str) -> np.ndarray:
     """Each row's position in `levels`, or -1 where it is missing."""
     codes, values = pd.factorize(column)
     position = {level: index for index, level in enumerate(levels)}
+    found = []
     for code, value in enumerate(values):
-        if label(value) not in position:
+        if (level := label(value)) not in position and not isinstance(value, str):
+            level = _spelling_of(value, levels)
+        if level not in position:
             raise ValueError(
-                f"column {name!r} has the level {label(value)!r} in row "
+                f"column {name!r} has the level {level!r} in row "
                 f"{first_row(column, codes == code)[0]}, which the fit has not seen"
             )
-    return np.array([position[label(value)] for value in values] + [-1])[codes]
+        found.append(position[level])
+    return np.array([*found, -1])[codes]
+
+
+def _spelling_of(value: Any, levels: list[str]) -> str:
+    """A file that holds only some levels turns "01" into 1 and "TRUE" into True: find the one it was."""
+    numbers = pd.to_numeric(np.array(levels, object), errors="coerce")
+    text = label(value)
+    same = [
+        level
+        for level, number in zip(levels, numbers, strict=True)
+        if label(number) == text or level.casefold() == text.casefold()
+    ]
+    return same[0] if len(same) == 1 else text

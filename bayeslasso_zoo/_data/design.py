@@ -124,6 +124,12 @@ class Design:
         block /= self.scale[columns]
         return block
 
+    def coefficient_rows(self, intercept: bool) -> np.ndarray:
+        """The standardised active columns as (coefficient, row), after a row of ones for an intercept."""
+        rows = np.ones((intercept + len(self.active), len(self.X)))
+        rows[int(intercept) :] = self.standardized(self.active).T
+        return rows
+
     def gram(self, columns: np.ndarray) -> np.ndarray:
         """X'X of standardised columns, without a full copy of them."""
         size = len(columns)

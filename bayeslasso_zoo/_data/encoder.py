@@ -15,17 +15,11 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from .._errors import listing
-from .columns import as_frame, as_numbers, first_row, is_categorical, level_codes, levels_of
+from .._errors import listing, repeats
+from .columns import as_array, as_frame, as_numbers, first_row, is_categorical, level_codes, levels_of
 from .expressions import Expression
-from .formula import Piece
+from .formula import Piece, variables_of
 from .splines import LINEAR
-
-
-def variables_of(pieces: Iterable[Piece]) -> list[str]:
-    """The table's columns that some piece reads."""
-    names = (Expression(piece.text).variables if piece.computed else [piece.text] for piece in pieces)
-    return list(dict.fromkeys(itertools.chain.from_iterable(names)))
 
 
 def select_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
@@ -124,7 +118,8 @@ class Encoder:
             )
             spanned |= {whole, *(whole - {piece} for piece in factors)}
         encoder = cls(coded, intercept)
-        if repeated := [name for name, count in Counter(encoder.names).items() if count > 1]:
+        term_names = [":".join(piece.text for piece in term) for term in terms]
+        if repeated := repeats(term_names) or repeats(encoder.names):
             raise ValueError(f"two columns of the model would both be named {listing(repeated)}: rename one")
         return encoder
 
@@ -189,21 +184,30 @@ class Encoder:
         return X, frame.index
 
     def _as_frame(self, new: Any) -> pd.DataFrame:
-        if isinstance(new, pd.Series) and set(self.variables) <= set(map(str, new.index)):
+        if isinstance(new, pd.Series) and _is_a_row(new, self.variables):
             return as_frame(new.to_frame().T.infer_objects())
         if isinstance(new, dict) and not any(np.ndim(value) for value in new.values()):
             return as_frame({name: [value] for name, value in new.items()})
         if hasattr(new, "columns") or isinstance(new, dict):
             return as_frame(new, "the new data")
-        values, width = np.asarray(new), len(self.variables)
-        if values.ndim == 1:
-            values = values[:, None] if width == 1 else values[None, :]
+        values, width = as_array(new, "the new data"), len(self.variables)
+        if values.ndim < 2:
+            values = values.reshape((-1, 1) if width == 1 else (1, -1))
         if values.ndim != 2 or values.shape[1] != width:
             raise ValueError(
                 f"the new data must have the {width} columns {listing(self.variables)}, "
-                f"but have shape {np.shape(new)}"
+                f"but have shape {values.shape}"
             )
-        return pd.DataFrame(values, columns=self.variables)
+        rows = new.index if isinstance(new, pd.Series) and width == 1 else None
+        return pd.DataFrame(values, rows, self.variables)
+
+
+def _is_a_row(values: pd.Series, variables: list[str]) -> bool:
+    """Whether a Series is labelled by columns, and so must not be read by position."""
+    labels = set(map(str, values.index))
+    return set(variables) <= labels or any(
+        name in variables for name in values.index if isinstance(name, str)
+    )
 
 
 def _interact(left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -43,6 +43,12 @@ _ELEMENTWISE = (
 )
 _LEARNED = ("center", "scale", "poly", "bs", "cr", "s")
 _FUNCTIONS = ("C", "I", *_LEARNED, *_ELEMENTWISE)
+_IN_PLACE_OF_R = {
+    "Surv": "write 'time + status ~ ...' with family='cox'",
+    "cbind": "join several responses with '+'",
+    "factor": "use C()",
+    "ns": "use cr()",
+}
 
 
 class Expression:
@@ -72,6 +78,8 @@ class Expression:
 
     def _function(self, call: ast.Call) -> str:
         name = re.sub(r"^(np|numpy)\.", "", ast.unparse(call.func))
+        if name in _IN_PLACE_OF_R:
+            raise ValueError(f"a formula cannot call {name!r}: {_IN_PLACE_OF_R[name]}")
         if name not in _FUNCTIONS:
             raise ValueError(
                 f"a formula cannot call {name!r}: add {self.text!r} to the data as a column, or use one of "
@@ -98,6 +106,8 @@ class Expression:
             case ast.Call():
                 self._function(node)
                 children = [*node.args, *(keyword.value for keyword in node.keywords)]
+            case ast.BinOp(op=ast.BitXor()):
+                raise ValueError(f"a formula cannot hold {self.text!r}: write a power with **")
             case _:
                 raise ValueError(f"a formula cannot hold {self.text!r}: add it to the data as a column")
         return [name for child in children for name in self._variables(child)]
@@ -168,7 +178,11 @@ def _learned_transform(
     if any(name.startswith("_") for name in options):
         raise TypeError(f"wrong arguments for {function}()")
     transform: Any = smooth_columns if function == "s" else TRANSFORMS[function]
-    result = transform(np.asarray(_arithmetic(column), float), *rest, **options, _state=state)
+    values = np.asarray(_arithmetic(column), float)
+    try:
+        result = transform(values, *rest, **options, _state=state)
+    except ValueError as error:
+        raise TypeError(error) from None  # so that the message gains the expression
     result = getattr(result, "__wrapped__", result)
     if isinstance(result, dict):
         return pd.DataFrame({str(key): np.asarray(part) for key, part in result.items()}, column.index)

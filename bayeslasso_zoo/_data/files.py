@@ -75,6 +75,12 @@ def _decode(content: bytes, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise ValueError(f"it is not valid {encoding}, at byte {error.start}") from None
+        marked = content.decode("utf-8", errors="replace")
+        if len(re.findall("[^\x00-\x7f\ufffd]", marked)) > marked.count("\ufffd"):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise ValueError(
+                f"it is UTF-8, but line {line} is not: correct it, or name the encoding"
+            ) from None
     # Tables hold too little text to tell code pages apart, so the guess is shown instead.
     text = content.decode("cp1252", errors="surrogateescape")
     if re.search("[\udc80-\udcff]", text):

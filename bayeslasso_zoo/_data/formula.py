@@ -1,7 +1,16 @@
 """Parse a formula into its responses and terms."""
 
-from collections.abc import Sequence
+import itertools
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
+
+from .. import _checks
+from .._errors import listing
+from .expressions import Expression
+
+_BACKTICKS = "Put column names with spaces or symbols in backticks."
 
 
 class Piece(NamedTuple):
@@ -17,35 +26,75 @@ class Formula(NamedTuple):
     intercept: bool
 
 
-def parse(text: str, columns: Sequence[str]) -> Formula:
-    """Expand a formula's operators. The dot stands for every column that is not a response."""
+def variables_of(pieces: Iterable[Piece]) -> list[str]:
+    """The table's columns that some piece reads."""
+    names = (Expression(piece.text).variables if piece.computed else [piece.text] for piece in pieces)
+    return list(dict.fromkeys(itertools.chain.from_iterable(names)))
+
+
+def parse(text: str, columns: Sequence[str], reserved: Collection[str] = ()) -> Formula:
+    """Expand a formula's operators. The dot stands for every column that is not reserved or in a response."""
+    responses = _expand(text, columns, hidden=columns).responses
+    _require_columns(text, columns)
+    return _expand(text, columns, hidden=[*reserved, *variables_of(responses)])
+
+
+def _expand(text: str, columns: Sequence[str], hidden: Collection[str]) -> Formula:
     import formulaic
 
+    aliased, aliases = _with_aliases(text, columns)
+    left_out = set(hidden)
+    dot = [aliases.get(name, name) for name in columns if name not in left_out]
     try:
-        parsed: Any = formulaic.Formula.from_spec(
-            text, context={"__formulaic_variables_available__": list(columns)}
-        )
+        parsed: Any = formulaic.Formula.from_spec(aliased, context={"__formulaic_variables_available__": dot})
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
-        reason = str(error).splitlines()[0]
         raise ValueError(
-            f"cannot read the formula {text!r}: {reason} "
-            "Put column names with spaces or symbols in backticks."
+            f"cannot read the formula {text!r}: {str(error).splitlines()[0]} {_BACKTICKS}"
         ) from None
     sides = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
     if not all(isinstance(side, formulaic.SimpleFormula) for side in sides) or not sides[0]:
         raise ValueError(f"the formula {text!r} must have the form 'response ~ terms'")
-    left, right = ([term for term in side if str(term) != "1"] for side in (parsed.lhs, parsed.rhs))
-    responses = [_pieces(term, text) for term in left]
-    if not responses or any(len(pieces) != 1 for pieces in responses):
-        raise ValueError(f"the left of the formula {text!r} must name the responses, joined by '+'")
-    return Formula(
-        [pieces[0] for pieces in responses],
-        [_pieces(term, text) for term in right],
-        intercept=len(right) < len(parsed.rhs),
+    left, right = (
+        [_pieces(term, text, aliases) for term in side if str(term) != "1"]
+        for side in (parsed.lhs, parsed.rhs)
     )
+    if not left or any(len(pieces) != 1 for pieces in left):
+        raise ValueError(f"the left of the formula {text!r} must name the responses, joined by '+'")
+    return Formula([pieces[0] for pieces in left], right, intercept=len(right) < len(parsed.rhs))
 
 
-def _pieces(term: Any, formula: str) -> tuple[Piece, ...]:
-    if any(factor.eval_method.value == "literal" for factor in term.factors):
-        raise ValueError(f"the formula {formula!r} has a constant in the term '{term}': wrap it in I()")
-    return tuple(Piece(factor.expr, factor.eval_method.value == "python") for factor in term.factors)
+def _with_aliases(text: str, columns: Sequence[str]) -> tuple[str, dict[str, str]]:
+    """Disguise the names that parsing would lose: 1 is the intercept, and Python respells a micro sign."""
+    aliases = {
+        name: f"_column_{position}_"
+        for position, name in enumerate(columns)
+        if name in ("0", "1") or not unicodedata.is_normalized("NFKC", name)
+    }
+    tokens = r"""`([^`]*)`|"[^"]*"|'[^']*'|([^\W\d][\w.]*)|[\w.]+"""
+    return re.sub(tokens, lambda token: aliases.get(token[1] or token[2], token[0]), text), aliases
+
+
+def _pieces(term: Any, formula: str, aliases: dict[str, str]) -> tuple[Piece, ...]:
+    pieces = []
+    for factor in term.factors:
+        if factor.eval_method.value == "literal":
+            raise ValueError(
+                f"the formula {formula!r} has a constant in the term '{term}': wrap it in I(). {_BACKTICKS}"
+            )
+        text, computed = factor.expr, factor.eval_method.value == "python"
+        for name, alias in aliases.items():
+            text = text.replace(alias, f"`{name}`" if computed else name)
+        pieces.append(Piece(text, computed))
+    return tuple(pieces)
+
+
+def _require_columns(text: str, columns: Sequence[str]) -> None:
+    """Names that the formula subtracts count too: a misspelt one would leave its column in the model."""
+    from formulaic.parser.algos.tokenize import tokenize
+
+    known = {*columns, "."}
+    named = dict.fromkeys(t.token for t in tokenize(text) if t.kind is not None and t.kind.value == "name")
+    if absent := [name for name in named if name not in known]:
+        split = any(absent[0] in name and name in text and f"`{name}`" not in text for name in columns)
+        hint = f". {_BACKTICKS}" if split else _checks.suggestion(absent[0], columns)
+        raise ValueError(f"the data have no column {listing(absent)}{hint}")

@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import narwhals
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from .. import _checks
 from .._errors import DataWarning, listing, warn
-from .columns import as_frame, first_row
-from .encoder import Encoder, evaluate, select_columns, variables_of
-from .formula import Piece, parse
+from .columns import as_array, as_frame, first_row
+from .encoder import Encoder, evaluate, select_columns
+from .formula import Piece, parse, variables_of
 
 Partial = bool | Callable[[pd.DataFrame, pd.DataFrame], np.ndarray]
 """Where a blank response or extra has a meaning, so that its row is kept: everywhere, nowhere, or in
@@ -45,6 +45,11 @@ def read(
     intercept = _checks.flag("intercept", intercept)
     if isinstance(source, str):
         return _from_formula(source, as_frame(data), missing, intercept, partial_responses, list(extras))
+    if isinstance(data, str):
+        raise ValueError(
+            f"the second argument is the text {data!r}: give a formula and then a table, as in "
+            "('y ~ .', data), or the predictors and then the response's values, as in (X, y)"
+        )
     responses = response_frame(data)
     predictors = _predictor_frame(source)
     if len(predictors) != len(responses):
@@ -76,7 +81,7 @@ def _from_formula(
     partial_responses: Partial,
     extras: list[str],
 ) -> Observations:
-    formula = parse(text, [name for name in frame.columns if name not in extras])
+    formula = parse(text, list(frame.columns), reserved=extras)
     outcomes = variables_of(formula.responses)
     predictors = variables_of(piece for term in formula.terms for piece in term)
     if both := [piece.text for piece in formula.responses if (piece,) in formula.terms]:
@@ -99,7 +104,7 @@ def _predictor_frame(X: Any) -> pd.DataFrame:
         X = X.to_frame()
     if hasattr(X, "columns") or isinstance(X, dict):
         return as_frame(X, "X")
-    values = _unmasked(X.toarray() if sparse.issparse(X) else X)
+    values = as_array(X, "X")
     if values.ndim not in (1, 2):
         raise ValueError(f"X must be a formula, a table or a matrix, but has {values.ndim} dimensions")
     values = values[:, None] if values.ndim == 1 else values
@@ -109,20 +114,20 @@ def _predictor_frame(X: Any) -> pd.DataFrame:
 
 
 def response_frame(y: Any) -> pd.DataFrame:
+    if isinstance(y, pd.api.extensions.ExtensionArray):
+        y = pd.Series(y)
+    elif narwhals.dependencies.is_into_series(y) and not isinstance(y, pd.Series):
+        y = narwhals.from_native(y, series_only=True).to_pandas()
     if isinstance(y, pd.Series):
-        return y.to_frame("y" if y.name is None else str(y.name))
-    if hasattr(y, "columns"):
+        return y.to_frame("y" if y.name in (None, "") else str(y.name))
+    if hasattr(y, "columns") or isinstance(y, dict):
         return as_frame(y, "y")
-    values = _unmasked(y)
+    values = as_array(y, "y")
     if values.ndim not in (1, 2):
         raise ValueError("y must hold one response per row of X")
     values = values[:, None] if values.ndim == 1 else values
     names = ["y"] if values.shape[1] == 1 else [f"y{k}" for k in range(values.shape[1])]
     return pd.DataFrame(values, columns=names)
-
-
-def _unmasked(values: Any) -> np.ndarray:
-    return np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
 
 
 def _require_same_order(rows: pd.Index, other: pd.Index) -> None:

@@ -41,10 +41,9 @@ class Likelihood:
 
     @classmethod
     def of(cls, cliques: Cliques, design: Design, y: np.ndarray) -> Self:
-        ones = np.ones((int(design.intercept), len(y)))
-        columns = np.ascontiguousarray(np.vstack([ones, design.standardized(design.active).T]))
+        columns = design.coefficient_rows(design.intercept)
         spread = np.sqrt((columns**2).mean(axis=1))
-        penalized = np.arange(len(columns)) >= len(ones) + len(design.free)
+        penalized = np.arange(len(columns)) >= design.intercept + len(design.free)
         return cls(cliques, columns / spread[:, None], cliques.codes(y), spread, penalized, design.intercept)
 
     @property

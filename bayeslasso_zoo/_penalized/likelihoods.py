@@ -1,16 +1,15 @@
-"""Minus the log likelihood over n, for the families that are not Gaussian."""
+"""Minus the log likelihood over n, for the families that are not Gaussian.
+
+These are in NumPy, because every fold and working set has a shape of its own.
+"""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
-import jax
 import numpy as np
 import scipy.special
-from jax import Array
 
-from .._runtime import float64
-from .._sampling.predictor_likelihood import Objective
+from ..families._risk_sets import RiskSets
 from .quadratic import Gram, Loss, Quadratic, from_root
 
 
@@ -32,8 +31,6 @@ class _OfPredictor(Loss):
 
 @dataclass
 class BinaryLoss(_OfPredictor):
-    """In NumPy, because every fold and working set has a shape of its own."""
-
     sign: np.ndarray
     probit: bool
 
@@ -64,41 +61,43 @@ class BinaryLoss(_OfPredictor):
         return bool(margins.max() > 0.01 and margins.min() > -1e-9 * margins.max())
 
 
-@jax.jit
-def _value_and_slope(objective: Objective, predictor: Array) -> tuple[Array, Array]:
-    return jax.value_and_grad(lambda at: objective(at))(predictor)
-
-
-@jax.jit
-def _information(objective: Objective, columns: Array, predictor: Array) -> Array:
-    return objective.information(columns, predictor)
-
-
 @dataclass
-class ObjectiveLoss(_OfPredictor):
-    """Differentiates a family's own objective, whose rows need not be independent."""
+class CoxLoss(_OfPredictor):
+    """Efron's partial likelihood. The columns' rows are in the order of the risk sets."""
 
-    objective: Objective
-
-    def _call(self, function: Any, *arrays: np.ndarray) -> Any:
-        with float64():
-            return jax.tree.map(
-                lambda part: np.asarray(part) / len(arrays[-1]), function(self.objective, *arrays)
-            )
+    sets: RiskSets
 
     def value(self, beta: np.ndarray) -> float:
-        return float(-self._call(_value_and_slope, self.predictor(beta))[0])
+        predictor = self.predictor(beta)
+        terms = predictor + self.sets.log_hazard_steps(predictor[None])[0]
+        return float(-terms[self.sets.event > 0].sum() / len(predictor))
+
+    def _expected(self, predictor: np.ndarray) -> np.ndarray:
+        """Each row's expected number of events."""
+        return np.exp(predictor + self.sets.log_exposure(self.sets.log_hazard_steps(predictor[None]))[0])
 
     def score(self, beta: np.ndarray) -> np.ndarray:
-        return self.columns @ self._call(_value_and_slope, self.predictor(beta))[1]
+        return self.columns @ (self.sets.event - self._expected(self.predictor(beta))) / len(self.sets.event)
 
     def expand(self, beta: np.ndarray) -> Quadratic:
         (size, rows), predictor = self.columns.shape, self.predictor(beta)
+        expected = self._expected(predictor)
+        score = self.columns @ (self.sets.event - expected) / rows
+        # With more coefficients than rows, the information about the predictor is the smaller matrix.
+        columns = self.columns if size <= rows else np.eye(rows)
+        root, means = columns * np.sqrt(expected), self.sets.event_means(predictor, columns)
+        information = (root @ root.T - means @ means.T) / rows
         if size <= rows:
-            information = self._call(_information, self.columns, predictor)
-            return Gram(information, self.score(beta) + information @ beta)
-        values, vectors = np.linalg.eigh(self._call(_information, np.eye(rows), predictor))
-        return _about(beta, self.score(beta), self.columns @ (vectors * np.sqrt(np.maximum(values, 0))))
+            return Gram(information, score + information @ beta)
+        values, vectors = np.linalg.eigh(information)
+        return _about(beta, score, self.columns @ (vectors * np.sqrt(np.maximum(values, 0))))
+
+    def recedes(self, step: np.ndarray) -> bool:
+        """Whether `step` gives every event the highest predictor in its risk set."""
+        change, event = self.predictor(step), self.sets.event > 0
+        highest, lowest = (f.accumulate(change)[self.sets.last][event] for f in (np.maximum, np.minimum))
+        lead = (highest - lowest).max()
+        return bool(lead > 0.01 and (highest - change[event]).max() < 1e-9 * lead)
 
 
 @dataclass

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from importlib import import_module
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +12,6 @@ from .._errors import ConvergenceWarning, listing, warn
 from .._fit import sample
 from .._problem import Problem
 from .._sampling.driver import Schedule
-from .._sampling.newton import maximum_likelihood
 from .._sampling.predictor_likelihood import TallLikelihood
 from ..families import Family
 from ..priors import Prior
@@ -46,19 +44,13 @@ def mode(
     hyperparameters. One that is left unset takes its posterior median from a default run of `fit`
     (Mallick and Yi 2014, section 4.2), because maximising over it too tends to empty the model.
 
+    The arguments not listed are as in `fit`.
+
     Args:
-        formula: A formula such as ``"y ~ ."``, or the predictors X as an array or data frame.
-        data: The table that the formula refers to, or the response y.
         prior: The flat, lasso, ridge, elastic net or graph Laplacian prior, by name or as an instance.
             None takes the family's default, the lasso.
-        family: A name or an instance from `families`.
         search: For the multivariate Bernoulli family, a stepwise search by AIC.
         seed: Seeds the run that sets unset hyperparameters.
-        unpenalized: Terms or columns, by name or position, that the prior leaves alone.
-        standardize: Whether the prior applies to columns scaled to unit standard deviation.
-            Results are in the user's units either way.
-        intercept: False fits none, as ``- 1`` in a formula does.
-        missing: Whether rows with a missing value are dropped, with a warning, or refused.
 
     Raises:
         ValueError: For bad data or options, and where separation or collinearity leaves the
@@ -85,7 +77,9 @@ def mode(
     )
     name = _checks.one_of("the family of a mode", problem.family.name, _FAMILIES)
     if name == "multivariate-bernoulli":
-        return import_module(".multivariate", __package__).mode(problem, search=search, seed=seed)
+        from . import multivariate
+
+        return multivariate.mode(problem, search=search, seed=seed)
     if search is not None:
         raise ValueError(f"search is for the multivariate-bernoulli family, not the {name}")
     if problem.prior.name == "flat":
@@ -160,7 +154,7 @@ def _most_likely(problem: Problem) -> Mode:
         "sigma": math.sqrt(rss / spare),
         "covariance": _restored(regression, inverse * rss / spare / rows),
     }
-    return _result(problem, regression, beta, log_likelihood, residual_df=spare, **spread)
+    return _result(problem, regression, beta, log_likelihood, _residual_df=spare, **spread)
 
 
 def _maximum(
@@ -168,16 +162,9 @@ def _maximum(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The maximum likelihood estimate, and the observed information over n."""
     family: Any = problem.family
-    loss: Any = regression.loss
-    if not regression.size:
-        raise ValueError(f"the {family.name} model needs at least one predictor that varies")
-    wide = regression.size > len(problem.y)
-    if wide or not (found := maximum_likelihood(TallLikelihood(family.objective(problem.y), loss.columns))):
-        raise ValueError(
-            f"{user} needs a maximum likelihood estimate, but there is separation: "
-            f"{family._no_maximum}; {remedy}"
-        )
-    return found[0], loss.expand(found[0]).dense()
+    columns = problem.design.coefficient_rows(regression.has_intercept)
+    estimate, _ = family._maximum(TallLikelihood(family.objective(problem.y), columns), user, remedy)
+    return estimate, regression.loss.expand(estimate).dense()
 
 
 def _inverse(information: np.ndarray) -> np.ndarray:

@@ -63,7 +63,7 @@ class SortedL1(Penalty):
             majorant = max(2 * majorant, curvature / (step @ step))
 
     def _threshold(self, target: np.ndarray, majorant: float) -> np.ndarray:
-        """The M-step of OEM (Bogdan et al. 2015)."""
+        """The M-step of OEM: the proximal map of the sorted L1 norm (Bogdan et al. 2015)."""
         order = self.free + np.argsort(-np.abs(target[self.free :]))
         sizes = np.maximum(_decreasing(np.abs(target[order]) - self.weights / majorant), 0)
         target[order] = np.sign(target[order]) * sizes

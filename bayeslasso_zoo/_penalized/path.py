@@ -1,7 +1,6 @@
 """`path`: penalised estimates along a grid of penalties, and the choice of one."""
 
 from collections.abc import Iterable
-from importlib import import_module
 from typing import Any, Literal
 
 import numpy as np
@@ -18,7 +17,7 @@ from .results import Path, described
 from .shapes import SHAPES, Shape
 from .tracing import Tracer
 
-_FAMILIES = ("gaussian", "logit", "probit", "multivariate-bernoulli")
+_FAMILIES = ("gaussian", "logit", "probit", "cox", "multivariate-bernoulli")
 
 
 def path(
@@ -35,7 +34,7 @@ def path(
     l1_ratio: float | None = None,
     gamma: float | None = None,
     c: float | None = None,
-    per_term: bool = False,
+    per_clique: bool = False,
     unpenalized: Iterable[str | int] | None = None,
     standardize: bool = True,
     intercept: bool = True,
@@ -47,11 +46,11 @@ def path(
     coefficients. Columns that are equal up to sign get equal or opposite paths, and lambda = 0 gives
     the minimum-norm estimate.
 
+    The arguments not listed are as in `fit`.
+
     Args:
-        formula: A formula such as ``"y ~ ."``, or the predictors X as an array or data frame.
-        data: The table that the formula refers to, or the response y.
         penalty: ``"lasso"``, ``"elastic-net"``, ``"scad"``, ``"mcp"``, ``"garrote"`` or ``"oscar"``.
-        family: Gaussian, logit, probit or multivariate Bernoulli, by name or as an instance.
+        family: Gaussian, logit, probit, Cox or multivariate Bernoulli, by name or as an instance.
         lambdas: The grid, in any order. None runs down from the lambda that empties the model.
         count: The length of that default grid.
         criterion: What chooses lambda: ``"cv"`` (the default), ``"cv-1se"``, ``"aic"``, ``"bic"`` or
@@ -61,12 +60,7 @@ def path(
         l1_ratio: The elastic net's share of lasso, 0.5 by default; 0 is ridge regression.
         gamma: The multiple of lambda where SCAD (3.7) or MCP (3) levels off.
         c: OSCAR's weight on each pair's larger coefficient, 1 / (p - 1) by default.
-        per_term: For the multivariate Bernoulli family, search for one lambda per clique.
-        unpenalized: Terms or columns, by name or position, that the penalty leaves alone.
-        standardize: Whether the penalty applies to columns scaled to unit standard deviation.
-            Results are in the user's units either way.
-        intercept: False fits none, as ``- 1`` in a formula does.
-        missing: Whether rows with a missing value are dropped, with a warning, or refused.
+        per_clique: For the multivariate Bernoulli family, search for one lambda per clique.
 
     Raises:
         ValueError: For bad data or options, naming the cause.
@@ -84,7 +78,7 @@ def path(
             raise ValueError(f"{option} has no meaning for the {penalty} penalty")
     setting = shape.checked(settings.get(shape.option or ""))
     count, seed = _checks.whole("count", count, 1), _checks.whole("seed", seed, 0)
-    per_term, lambdas = _checks.flag("per_term", per_term), _checked_grid(lambdas)
+    per_clique, lambdas = _checks.flag("per_clique", per_clique), _checked_grid(lambdas)
     problem = Problem.build(
         formula,
         data,
@@ -96,8 +90,14 @@ def path(
         missing=missing,
     )
     name = _checks.one_of("the family of a path", problem.family.name, _FAMILIES)
+    width = problem.design.X.shape[1] * problem.layout.copies + 1
+    _checks.fits_in_memory(
+        "the path", 4 * width * (count if lambdas is None else len(lambdas)), "use fewer lambdas"
+    )
     if name == "multivariate-bernoulli":
-        return import_module(".multivariate", __package__).path(
+        from . import multivariate
+
+        return multivariate.path(
             problem,
             penalty=penalty,
             lambdas=lambdas,
@@ -105,10 +105,10 @@ def path(
             criterion=criterion,
             folds=folds,
             seed=seed,
-            per_term=per_term,
+            per_clique=per_clique,
         )
-    if per_term:
-        raise ValueError(f"per_term is for the multivariate-bernoulli family, not the {name}")
+    if per_clique:
+        raise ValueError(f"per_clique is for the multivariate-bernoulli family, not the {name}")
     for option in ("approximate", "intercept_prior", "sigma2_prior"):
         if getattr(problem.family, option, None):
             raise ValueError(f"the family's {option} has no meaning for a path: mode() and fit() use it")
@@ -144,12 +144,9 @@ def _tuned(
     standardize: bool,
 ) -> Path:
     def start(regression: Regression) -> Tracer:
-        return Tracer(regression, shape, setting)
+        return Tracer(regression, shape, setting, standardize)
 
-    rows, columns = problem.design.X.shape
-    _checks.fits_in_memory(
-        "the path", 4 * (count if lambdas is None else len(lambdas)) * columns, "use fewer lambdas"
-    )
+    rows = len(problem.y)
     regression = Regression.of(problem.design, problem.y, problem.family)
     wide = len(problem.design.active) + regression.has_intercept >= rows
     with single_threaded_blas():
@@ -159,17 +156,15 @@ def _tuned(
             lambdas = (tracer.largest or 1.0) * np.geomspace(1, depth, count)
         order = np.argsort(-lambdas, kind="stable")
         betas = tracer.trace(lambdas[order])
-        _report_early_end(lambdas[order], len(betas))
+        _report_early_end(lambdas[order], len(betas), regression)
         order = order[: len(betas)]
         grid, errors = lambdas[order], None
         df = np.array([tracer.freedom(lam, beta) for lam, beta in zip(grid, betas, strict=True)], float)
         if labels is None:
-            scores = tuning.information(criterion, regression, betas, df)
+            scores = tuning.information(criterion, problem, regression, betas, df)
         else:
             scores, errors = tuning.cross_validate(problem, start, grid, labels, standardize)
-    best = int(scores.argmin())
-    if errors is not None and criterion == "cv-1se":
-        best = int((scores <= scores[best] + errors[best]).argmax())
+    best = tuning.choose(criterion, grid, scores, errors)
     if labels is None and wide and len(grid) > 1 and df[best] > rows / 2:
         warn(
             f"{criterion} chose {df[best]:.0f} degrees of freedom for {rows} rows, because it rewards a "
@@ -192,10 +187,11 @@ def _tuned(
     )
 
 
-def _report_early_end(grid: np.ndarray, solved: int) -> None:
+def _report_early_end(grid: np.ndarray, solved: int, regression: Regression) -> None:
     if solved < len(grid):
         cause = (
-            f"at lambda = {grid[solved]:.4g} the predictors separate the classes and the estimate is infinite"
+            f"at lambda = {grid[solved]:.4g} the predictors {regression.separation} and the estimate is "
+            "infinite"
         )
         if not solved:
             raise Unbounded(f"{cause}: use a larger lambda, or the lasso")

@@ -20,13 +20,13 @@ _MOST_SHOWN = 25
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class _Estimate:
-    encoder: Encoder
+class _PointEstimate:
+    _encoder: Encoder
     family: Family
     formula: str
-    X: np.ndarray
+    _X: np.ndarray
     """The fitted rows."""
-    outcomes: tuple[str, ...] = ()
+    _outcomes: tuple[str, ...] = ()
     """Labels for the last axis of the coefficients, if they have one beyond the term."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -36,47 +36,49 @@ class _Estimate:
         save(self, path)
 
     def _labelled(self, values: np.ndarray, name: str) -> Any:
-        terms = pd.Index(self.encoder.names, name="term")
-        if self.outcomes:
-            return pd.DataFrame(values, terms, pd.Index(self.outcomes, name="outcome"))
+        terms = pd.Index(self._encoder.names, name="term")
+        if self._outcomes:
+            return pd.DataFrame(values, terms, pd.Index(self._outcomes, name="outcome"))
         return pd.Series(values, terms, name=name)
 
     def _rows(self, new: Any) -> np.ndarray:
-        return self.X if new is None else self.encoder.encode_new(new)[0]
+        X = self._X if new is None else self._encoder.encode_new(new)[0]
+        # A hazard is relative to that of the mean predictors.
+        return X if self.family.has_intercept else X - self._X.mean(axis=0)
 
     def _mean(self, new: Any, intercept: Any, beta: np.ndarray) -> np.ndarray:
         draw = {"beta": beta[None]} | ({} if intercept is None else {"intercept": np.array([intercept])})
         return by_rows(lambda X: self.family.mean(draw, X), self._rows(new), beta.size)[0]
 
     def _heading(self, method: str) -> str:
-        rows, columns = self.X.shape
+        rows, columns = self._X.shape
         return (
             f"{self.formula}\nfamily {self.family.describe()}, {method}, {rows:,} rows x {columns:,} columns"
         )
 
     def _stacked(self, intercept: Any, beta: np.ndarray) -> pd.Series:
         """The intercept and the coefficients in one column, labelled as in a fit's summary."""
-        suffixes = [f", {outcome}" for outcome in self.outcomes] or [""]
-        labels = [f"beta[{term}{suffix}]" for term in self.encoder.names for suffix in suffixes]
+        suffixes = [f", {outcome}" for outcome in self._outcomes] or [""]
+        labels = [f"beta[{term}{suffix}]" for term in self._encoder.names for suffix in suffixes]
         if intercept is None:
             return pd.Series(beta.ravel(), labels, float)
-        intercepts = [f"intercept[{outcome}]" for outcome in self.outcomes] or ["intercept"]
+        intercepts = [f"intercept[{outcome}]" for outcome in self._outcomes] or ["intercept"]
         return pd.Series(np.r_[intercept, beta.ravel()], intercepts + labels)
 
 
 def described(problem: Problem) -> dict[str, Any]:
     """The fields that every result takes from its problem."""
     return {
-        "encoder": problem.design.encoder,
+        "_encoder": problem.design.encoder,
         "family": problem.family,
         "formula": problem.formula or " + ".join(problem.responses) + " ~ X",
-        "X": problem.design.X,
-        "outcomes": problem.layout.outcomes,
+        "_X": problem.design.X,
+        "_outcomes": problem.layout.outcomes,
     }
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Mode(_Estimate):
+class Mode(_PointEstimate):
     """A posterior mode or maximum likelihood estimate. Made by `mode`.
 
     Attributes:
@@ -94,7 +96,7 @@ class Mode(_Estimate):
     hyperparameters: dict[str, float] = field(default_factory=dict)
     covariance: np.ndarray | None = None
     """Of a maximum likelihood estimate, in the order of the summary's rows."""
-    residual_df: int | None = None
+    _residual_df: int | None = None
     """The degrees of freedom of t statistics; None where they are taken as normal."""
 
     @property
@@ -121,7 +123,7 @@ class Mode(_Estimate):
         if self.covariance is None:
             return table
         se = np.sqrt(np.diag(self.covariance))
-        freedom = np.inf if self.residual_df is None else float(self.residual_df)
+        freedom = np.inf if self._residual_df is None else float(self._residual_df)
         width = se * scipy.special.stdtrit(freedom, tail)
         p_value = 2 * scipy.special.stdtr(freedom, -(estimate / se).abs())
         return table.assign(se=se, lower=estimate - width, upper=estimate + width, p_value=p_value)
@@ -141,7 +143,7 @@ class Mode(_Estimate):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Path(_Estimate):
+class Path(_PointEstimate):
     """Penalised estimates along a grid of penalties, one of which is chosen. Made by `path`.
 
     Attributes:
@@ -181,9 +183,9 @@ class Path(_Estimate):
     @property
     def coefs(self) -> pd.DataFrame:
         """Lambdas by terms. With several outcomes the columns are pairs (term, outcome)."""
-        columns = pd.Index(self.encoder.names, name="term")
-        if self.outcomes:
-            columns = pd.MultiIndex.from_product([columns, self.outcomes], names=["term", "outcome"])
+        columns = pd.Index(self._encoder.names, name="term")
+        if self._outcomes:
+            columns = pd.MultiIndex.from_product([columns, self._outcomes], names=["term", "outcome"])
         return pd.DataFrame(self.betas.reshape(len(self.lambdas), -1), self._grid(), columns)
 
     def summary(self) -> pd.DataFrame:
@@ -208,10 +210,10 @@ class Path(_Estimate):
         """A matplotlib figure of the coefficients along the path, above the tuning criterion."""
         from .._plots.structure import path
 
-        scaled = (np.moveaxis(self.betas, 1, -1) * self.X[:, : self.betas.shape[1]].std(axis=0)).swapaxes(
+        scaled = (np.moveaxis(self.betas, 1, -1) * self._X[:, : self.betas.shape[1]].std(axis=0)).swapaxes(
             1, -1
         )
-        labels = [", ".join(column) if self.outcomes else column for column in self.coefs.columns]
+        labels = [", ".join(column) if self._outcomes else column for column in self.coefs.columns]
         coefs = pd.DataFrame(scaled.reshape(len(self.lambdas), -1), self.lambdas, labels)
         return path(coefs, self.scores, self.score_errors, self.best, self.criterion)
 

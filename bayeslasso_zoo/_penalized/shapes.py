@@ -19,6 +19,8 @@ class Shape:
     copies: np.ndarray
     """How many identical penalised columns each coefficient stands for; 0 if it is unpenalised."""
     setting: Any = None
+    unit: float = 1.0
+    """Of the coefficients. Squares are divided by it, so that lambda has one unit throughout."""
 
     option: ClassVar[str | None] = None
     """The argument of `path` that gives `setting`."""
@@ -60,7 +62,8 @@ class ElasticNet(Shape):
 
     def at(self, lam: float) -> Separable:
         weights = lam * self._penalized
-        return Separable(self.setting * weights, (1 - self.setting) * weights / np.maximum(self.copies, 1))
+        ridge = (1 - self.setting) * weights / (self.unit * np.maximum(self.copies, 1))
+        return Separable(self.setting * weights, ridge)
 
     def largest(self, score: np.ndarray) -> float:
         return super().largest(score) / max(self.setting, 1e-3)

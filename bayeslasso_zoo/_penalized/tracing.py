@@ -15,7 +15,9 @@ _LONGEST_STRIDE, _MOST_STRIDES = 0.75, 40
 
 
 class Tracer:
-    def __init__(self, regression: Regression, shape: type[Shape], setting: float | None) -> None:
+    def __init__(
+        self, regression: Regression, shape: type[Shape], setting: float | None, standardize: bool
+    ) -> None:
         self.regression, loss, free = regression, regression.loss, regression.free
         origin = np.zeros(regression.size)
         # OSCAR ties twins by itself, and its weights depend on their number.
@@ -28,17 +30,18 @@ class Tracer:
             null[:free] = _unpenalized(loss.restrict(np.arange(free)), self.tolerance[:free])
         except Unbounded:
             raise Unbounded(
-                "the unpenalized terms separate the classes, so no lambda has an estimate"
+                f"the unpenalized terms {regression.separation}, so no lambda has an estimate"
             ) from None
         self.null = Point.at(self.loss, null)
-        self.shape = shape(copies * regression.penalized[self.leaders], setting)
+        unit = regression.response_scale if standardize else 1.0
+        self.shape = shape(copies * regression.penalized[self.leaders], setting, unit)
         if shape is Garrote:
             try:
                 self.shape.setting = _unpenalized(loss, regression.tolerance)[self.leaders]
             except Unbounded:
                 raise Unbounded(
-                    "the garrote scales the maximum likelihood estimate, but the predictors separate the "
-                    "classes: use another penalty"
+                    "the garrote scales the maximum likelihood estimate, but the predictors "
+                    f"{regression.separation}: use another penalty"
                 ) from None
         self.largest = self.shape.largest(self.null.score)
 

@@ -1,6 +1,7 @@
 """Criteria that choose a lambda: cross-validation and information criteria."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -19,7 +20,17 @@ from .tracing import Tracer
 CRITERIA = ("cv", "cv-1se", "aic", "bic", "ebic")
 
 
-def information(criterion: str, regression: Regression, betas: np.ndarray, df: np.ndarray) -> np.ndarray:
+def choose(criterion: str, lambdas: np.ndarray, scores: np.ndarray, errors: np.ndarray | None) -> int:
+    """The position of the least score, or of the largest lambda within a standard error of it."""
+    best = int(scores.argmin())
+    if criterion != "cv-1se" or errors is None:
+        return best
+    return int(np.where(scores <= scores[best] + errors[best], lambdas, -1).argmax())
+
+
+def information(
+    criterion: str, problem: Problem, regression: Regression, betas: np.ndarray, df: np.ndarray
+) -> np.ndarray:
     """Minus twice the log likelihood, plus the criterion's charge for the degrees of freedom."""
     n, p = len(regression.design.X), len(regression.design.penalized)
     losses = 2 * np.array([regression.loss.value(beta) for beta in betas])
@@ -28,7 +39,9 @@ def information(criterion: str, regression: Regression, betas: np.ndarray, df: n
         losses = np.log(
             2 * np.pi * np.exp(1) * np.maximum(squares.variance + losses, 1e-14 * squares.variance)
         )
-    scores = n * losses + (2 if criterion == "aic" else np.log(n)) * df
+    # Censored rows add next to no information, so only events count.
+    size = problem.y[:, 1].sum() if problem.family.name == "cox" else n
+    scores = n * losses + (2 if criterion == "aic" else np.log(size)) * df
     if criterion != "ebic":
         return scores
     used = np.count_nonzero(betas[:, regression.free :], axis=1)
@@ -36,15 +49,15 @@ def information(criterion: str, regression: Regression, betas: np.ndarray, df: n
 
 
 def assign_folds(problem: Problem, folds: Any, seed: int) -> np.ndarray:
-    """Each row's fold, numbered from 0. Random folds share out each class of a binary response evenly."""
-    rows, binary = len(problem.y), problem.family.name != "gaussian"
+    """Each row's fold, numbered from 0. Random folds share out each class, or the events, evenly."""
+    rows, name = len(problem.y), problem.family.name
+    classes = problem.y[:, 1] if name == "cox" else np.zeros(rows) if name == "gaussian" else problem.y
     if np.ndim(folds) == 0:
         if _checks.whole("folds", folds, 2) > rows:
             raise ValueError(f"folds={folds} is more than the {rows} rows: use fewer, or criterion='bic'")
         assert isinstance(folds, Integral)
         order = np.random.default_rng(seed).permutation(rows)
-        order = order[np.argsort(problem.y[order], kind="stable")] if binary else order
-        labels = np.argsort(order) % int(folds)
+        labels = np.argsort(order[np.argsort(classes[order], kind="stable")]) % int(folds)
     else:
         if isinstance(folds, pd.Series) and folds.index.is_unique and problem.rows.isin(folds.index).all():
             folds = folds.loc[problem.rows]
@@ -53,12 +66,22 @@ def assign_folds(problem: Problem, folds: Any, seed: int) -> np.ndarray:
         labels = pd.factorize(np.asarray(folds))[0]
         if labels.min() < 0 or labels.max() < 1:
             raise ValueError("folds must have at least two different labels, and none missing")
-    if binary and any(np.ptp(problem.y[labels != fold]) == 0 for fold in range(labels.max() + 1)):
-        raise ValueError(
-            f"one fold holds every row of a class of the response {problem.responses[0]!r}, so "
-            "cross-validation cannot fit the rest: use criterion='bic'"
-        )
+    for rest in (classes[labels != fold] for fold in range(labels.max() + 1) if name != "gaussian"):
+        if not (rest.any() if name == "cox" else np.ptp(rest)):
+            raise ValueError(
+                f"one fold holds every {'event' if name == 'cox' else 'row of a class'} of the response "
+                f"{listing(problem.responses)}, so cross-validation cannot fit the rest: use criterion='bic'"
+            )
     return labels
+
+
+def report_constant_in_a_fold(names: list[str]) -> None:
+    if names:
+        warn(
+            f"the column {listing(names)} is constant within a cross-validation fold, where its "
+            "coefficient is fixed at 0",
+            DataWarning,
+        )
 
 
 def cross_validate(
@@ -83,17 +106,12 @@ def cross_validate(
             betas = tracer(regression).trace(lambdas)
         except Unbounded as cause:
             raise Unbounded(f"in a cross-validation fold {cause}; criterion='bic' needs no folds") from None
-        loss[: len(betas)] = _held_out_loss(problem, np.flatnonzero(held), *regression.restore(betas))
-    if len(lost):
-        warn(
-            f"the column {listing(design.names(lost))} is constant within a cross-validation fold, "
-            "where its coefficient is fixed at 0",
-            DataWarning,
-        )
+        loss[: len(betas)] = _held_out_loss(problem, held, regression, betas)
+    report_constant_in_a_fold(design.names(lost))
     finite = np.isfinite(losses).all(axis=0)
     if not finite.any():
         raise Unbounded(
-            "the predictors separate the classes within a fold at every lambda: use larger lambdas"
+            f"the predictors {regression.separation} within a fold at every lambda: use larger lambdas"
         )
     scores, errors = np.full((2, len(lambdas)), np.inf)
     scores[finite] = np.average(losses[:, finite], 0, sizes)
@@ -102,8 +120,15 @@ def cross_validate(
     return scores, errors
 
 
-def _held_out_loss(problem: Problem, rows: np.ndarray, intercepts: Any, slopes: np.ndarray) -> np.ndarray:
+def _held_out_loss(problem: Problem, held: np.ndarray, training: Regression, betas: np.ndarray) -> np.ndarray:
     """Mean squared error, or mean deviance."""
+    rows = np.flatnonzero(held)
+    if not problem.family.independent_rows:
+        # What the held-out rows add to the partial likelihood of the others.
+        whole = Regression.of(replace(training.design, X=problem.design.X), problem.y, problem.family).loss
+        added = [len(held) * whole.value(b) - (len(held) - len(rows)) * training.loss.value(b) for b in betas]
+        return 2 * np.array(added) / len(rows)
+    intercepts, slopes = training.restore(betas)
     fits = {"beta": slopes} | ({} if intercepts is None else {"intercept": intercepts})
     total = np.zeros(len(slopes))
     for part in row_chunks(len(rows), max(slopes.shape)):

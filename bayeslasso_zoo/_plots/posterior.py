@@ -9,9 +9,11 @@ from scipy import stats
 
 from .canvas import BLUE, GREY, ORANGE, canvas, shorten, styled
 
+_MOST_MEANS = 200
+
 
 @styled
-def coefficients(intervals: pd.DataFrame, shown: np.ndarray, level: float) -> Figure:
+def coefficients(intervals: pd.DataFrame, shown: np.ndarray, level: float, per_sd: bool) -> Figure:
     """`intervals` has mean, lower and upper by label; the rows `shown` get a labelled line each."""
     overview = len(shown) < len(intervals)
     height = 0.24 * len(shown) + 1
@@ -25,7 +27,9 @@ def coefficients(intervals: pd.DataFrame, shown: np.ndarray, level: float) -> Fi
         whole.vlines(
             np.arange(len(intervals)), intervals["lower"], intervals["upper"], colours, linewidth=0.6
         )
-        whole.scatter(np.flatnonzero(clear), intervals["mean"][clear], 8, BLUE, zorder=3)
+        whole.axhline(0, color="black", linewidth=0.6)
+        marked = np.flatnonzero(clear | (len(intervals) <= _MOST_MEANS))
+        whole.scatter(marked, intervals["mean"].iloc[marked], 8, colours[marked], zorder=3)
         whole.set(title=f"All {len(intervals):,} coefficients", xlabel="position")
         axes.set_title(f"The {len(shown)} furthest from zero, for their uncertainty")
     rows, lines = intervals.iloc[shown], np.arange(len(shown))
@@ -34,7 +38,8 @@ def coefficients(intervals: pd.DataFrame, shown: np.ndarray, level: float) -> Fi
     axes.scatter(rows["mean"], lines, 22, colours[shown], zorder=3)
     axes.set_yticks(lines, [shorten(label) for label in rows.index])
     axes.set(ylim=(max(len(shown), 1) - 0.4, -0.6))
-    axes.set_xlabel(f"posterior mean and {level:.0%} interval; blue intervals exclude zero")
+    unit = ", per sd of each column" if per_sd else ""
+    axes.set_xlabel(f"posterior mean and {level:.0%} interval{unit}; blue intervals exclude zero")
     return figure
 
 

@@ -6,35 +6,42 @@ from matplotlib.figure import Figure
 
 from .canvas import BLUE, GREY, ORANGE, canvas, shorten, styled
 
-_MOST_EDGES, _MOST_ITEMS, _MOST_LABELLED = 25, 25, 10
+_MOST_EDGES, _MOST_ITEMS, _MOST_LABELLED, _MOST_UPRIGHT = 25, 25, 10, 12
+_CRITERIA = {"cv": "cross-validated loss", "cv-1se": "cross-validated loss"}
 
 
 @styled
-def graph(edges: list[tuple[str, str, float]], nodes: list[str], title: str) -> Figure:
+def graph(edges: list[tuple[str, str, float]], nodes: list[str], title: str, key: str) -> Figure:
     """Nodes on a circle, with the strongest edges: blue if positive and orange if negative."""
     shown = sorted(edges, key=lambda edge: -abs(edge[2]))[:_MOST_EDGES]
     if len(nodes) > 2 * _MOST_EDGES:
         touched = {name for edge in shown for name in edge[:2]}
         nodes = [name for name in nodes if name in touched]
     angles = dict(zip(nodes, np.linspace(0, 2 * np.pi, len(nodes), endpoint=False), strict=True))
-    figure = canvas(6, 6)
+    figure, upright = canvas(6.5, 5.5), len(nodes) <= _MOST_UPRIGHT
     axes = figure.subplots()
     for first, second, weight in shown:
         ends, strength = np.array([angles[first], angles[second]]), abs(weight) / (abs(shown[0][2]) or 1)
-        colour = BLUE if weight > 0 else ORANGE
-        axes.plot(np.cos(ends), np.sin(ends), color=colour, linewidth=0.4 + 4 * strength, alpha=0.8)
+        x, y = np.cos(ends), np.sin(ends)
+        axes.plot(x, y, color=BLUE if weight > 0 else ORANGE, linewidth=0.4 + 4 * strength, alpha=0.8)
+        if len(shown) <= _MOST_LABELLED:
+            # Off the middle, where diameters cross.
+            at, box = [0.72, 0.28], {"color": "white", "pad": 1}
+            axes.text(x @ at, y @ at, f"{weight:.3g}", ha="center", va="center", bbox=box)
     for name, angle in angles.items():
         x, y = np.cos(angle), np.sin(angle)
         axes.scatter(x, y, 40, "black", zorder=3)
-        turn = np.degrees(angle) + 180 * (x < 0) if len(nodes) > 12 else 0
-        side = "right" if x < 0 else "left"
+        turn = 0 if upright else np.degrees(angle) + 180 * (x < 0)
+        side = "center" if upright and abs(x) < 0.1 else "right" if x < 0 else "left"
         axes.text(
-            1.07 * x, 1.07 * y, shorten(name, 18), ha=side, va="center", rotation=turn, rotation_mode="anchor"
+            1.1 * x, 1.1 * y, shorten(name, 18), ha=side, va="center", rotation=turn, rotation_mode="anchor"
         )
-    cut = f"the {len(shown)} strongest of {len(edges):,} edges; " if len(shown) < len(edges) else ""
-    axes.set(
-        xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect=1, title=f"{title}\n{cut}blue positive, orange negative"
-    )
+    if len(shown) < len(edges):
+        key += f"\nthe {len(shown)} strongest of {len(edges):,} edges"
+    elif not edges:
+        key = "no edge to show"
+    height = 1.2 if upright else 1.7
+    axes.set(xlim=(-1.7, 1.7), ylim=(-height, height), aspect=1, title=f"{title}\n{key}")
     axes.set_axis_off()
     return figure
 
@@ -50,8 +57,12 @@ def ranking(items: list[str], first_choice: np.ndarray, pairwise: np.ndarray) ->
     bars.set_title(
         "P(first choice)" + (f", top {len(shown)} of {len(items)}" if len(shown) < len(items) else "")
     )
-    figure.colorbar(grid.imshow(pairwise[np.ix_(shown, shown)], cmap="RdBu", vmin=0, vmax=1, aspect="auto"))
-    grid.set_xticks(lines, labels, rotation=90)
+    pairwise = pairwise[np.ix_(shown, shown)]
+    figure.colorbar(grid.imshow(pairwise, cmap="RdBu", vmin=0, vmax=1, aspect="auto"))
+    for row, column in np.argwhere(np.isfinite(pairwise) & (len(shown) <= _MOST_LABELLED)):
+        ink = "white" if abs(pairwise[row, column] - 0.5) > 0.3 else "black"
+        grid.text(column, row, f"{pairwise[row, column]:.2f}", ha="center", va="center", color=ink, size=8)
+    grid.set_xticks(lines, labels, rotation=90 * (len(labels) * max(map(len, labels)) > 40))
     grid.set_title("P(row preferred to column)")
     return figure
 
@@ -84,5 +95,5 @@ def path(
         tuning.xaxis.set_major_formatter("{x:g}")
         tuning.xaxis.set_minor_formatter("")
     lines.set_ylabel("coefficient per sd of its column")
-    tuning.set(xlabel="lambda", ylabel=criterion)
+    tuning.set(xlabel="lambda", ylabel=_CRITERIA.get(criterion, criterion.upper()))
     return figure

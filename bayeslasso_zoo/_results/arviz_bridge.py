@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+ROW_DIMS = ("row", "response")
+
 
 def arviz() -> ModuleType:
     """ArviZ, imported on first use because that takes over a second."""
@@ -30,11 +32,17 @@ def container(groups: Mapping[str, Any]) -> Any:
     return xarray.DataTree.from_dict(dict(groups))
 
 
-def pointwise_loo(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's PSIS-LOO density and Pareto k, from (sample, row) and the draws' relative efficiency."""
+def by_row(values: np.ndarray) -> Any:
+    """A Dataset of one array (chain, draw, row, ...), named like the observed response."""
     import xarray
 
-    values = xarray.Dataset({"y": (("chain", "draw", "row"), log_likelihood[None])})
+    lead = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1])}
+    return xarray.Dataset({"y": ((*lead, *ROW_DIMS)[: values.ndim], values)}, lead)
+
+
+def pointwise_loo(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's PSIS-LOO density and Pareto k, from (sample, row) and the draws' relative efficiency."""
+    values = by_row(log_likelihood[None])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the caller warns once, for all its chunks
         result = arviz().loo(container({"log_likelihood": values}), pointwise=True, reff=efficiency)

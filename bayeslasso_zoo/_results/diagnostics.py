@@ -97,12 +97,12 @@ def rough_ess(draws: np.ndarray) -> np.ndarray:
     draws = draws[:, : length - length % batches]
     result = np.empty(count)
     for part in row_chunks(count, chains * length):
-        values = draws[:, :, part].reshape(chains * batches, length // batches, -1)
-        sample = np.sort(values[:, :: max(chains * length // 400, 1)].reshape(-1, values.shape[2]), axis=0)
-        guesses = []
-        for level in (0.05, 0.5, 0.95):
-            shares = (values <= sample[int(level * len(sample))]).mean(axis=1)
-            share = shares.mean(axis=0)
-            guesses.append(len(shares) * share * (1 - share) / np.maximum(shares.var(axis=0, ddof=1), 1e-300))
-        result[part] = np.min(guesses, axis=0)
+        values = np.ascontiguousarray(np.moveaxis(draws[:, :, part], -1, 0))
+        values = values.reshape(len(values), chains * batches, -1)
+        sample = np.sort(values[:, :, :: max(chains * length // 400, 1)].reshape(len(values), -1))
+        limits = sample[:, [int(level * sample.shape[1]) for level in (0.05, 0.5, 0.95)]].T
+        below = values <= limits[:, :, None, None]
+        shares = below.view(np.uint8).sum(axis=-1, dtype=np.uint16) / values.shape[2]
+        share, spread = shares.mean(axis=-1), np.maximum(shares.var(axis=-1, ddof=1), 1e-300)
+        result[part] = (chains * batches * share * (1 - share) / spread).min(axis=0)
     return result

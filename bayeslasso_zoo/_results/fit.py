@@ -1,8 +1,8 @@
 """The result of `fit`."""
 
 import os
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -22,6 +22,7 @@ from .convergence import convergence_problem
 from .graph import edge_table
 from .posterior import Posterior, equal_tails, format_summary
 from .prediction import by_rows
+from .prior_draws import with_prior_coefficients
 from .selection import selected
 from .validation import CrossValidation, leave_one_out
 
@@ -48,10 +49,12 @@ class Fit:
 
     @property
     def prior(self) -> Prior:
+        """As it was given."""
         return self._problem.prior
 
     @property
     def family(self) -> Family:
+        """As it was given, with the coding of the responses."""
         return self._problem.family
 
     @property
@@ -81,6 +84,27 @@ class Fit:
     def idata(self) -> Any:
         """The fit as the installed ArviZ takes it: InferenceData on 0.23, a DataTree on 1.x."""
         return arviz_bridge.container(self._groups())
+
+    def to_arviz(self, *, log_likelihood: bool = True, predictive: bool = False, seed: int = 0) -> Any:
+        """`idata` with the groups that have a value for every draw and row, computed now.
+
+        Args:
+            log_likelihood: Adds that group, which ArviZ's ``loo`` and ``compare`` need.
+            predictive: Adds ``posterior_predictive``, for its predictive checks.
+            seed: Seeds those simulations.
+
+        Example:
+            ``az.loo(fit.to_arviz())``
+        """
+        groups = self._groups()
+        if _checks.flag("log_likelihood", log_likelihood):
+            self._require_independent_rows()
+            groups["log_likelihood"] = arviz_bridge.by_row(self.log_likelihood())
+        if _checks.flag("predictive", predictive):
+            groups["posterior_predictive"] = arviz_bridge.by_row(
+                self.predict_draws(predictive=True, seed=seed)
+            )
+        return arviz_bridge.container(groups)
 
     def predict(
         self,
@@ -128,10 +152,7 @@ class Fit:
         _checks.fits_in_memory(
             f"{samples:,} draws for {len(X):,} rows", samples * len(X), "predict fewer rows at a time"
         )
-
-        def draw(X: np.ndarray) -> np.ndarray:
-            return self.family.simulate(draws, X, rng) if predictive else self.family.mean(draws, X)
-
+        draw = self._simulator(draws, draws, rng) if predictive else partial(self.family.mean, draws)
         result = by_rows(draw, X, samples)
         return result.reshape(self._schedule.chains, self._schedule.draws, *result.shape[1:])
 
@@ -174,14 +195,15 @@ class Fit:
         Sigma, the intercept at the mean predictors and unpenalised terms have flat or vague priors,
         so they are taken from the posterior.
         """
-        from .._prior_draws import with_prior_coefficients
-
-        rng = np.random.default_rng(_checks.whole("seed", seed, 0))
-        joined = self._posterior.joined()
-        chosen = rng.integers(len(joined["beta"]), size=_checks.whole("draws", draws, 1))
+        (X, _), joined = self._encode(new), self._posterior.joined()
+        rng, draws = np.random.default_rng(_checks.whole("seed", seed, 0)), _checks.whole("draws", draws, 1)
+        _checks.fits_in_memory(
+            f"{draws:,} draws for {len(X):,} rows", draws * (len(X) + self.coef.size), "lower draws"
+        )
+        chosen = rng.integers(len(joined["beta"]), size=draws)
         given = {name: values[chosen] for name, values in joined.items()}
         values = with_prior_coefficients(given, self._settled_prior(), self._problem.layout, seed)
-        return by_rows(lambda X: self.family.simulate(values, X, rng), self._encode(new)[0], draws)
+        return by_rows(self._simulator(values, given, rng), X, draws)
 
     def log_likelihood(self) -> np.ndarray:
         """The pointwise log likelihood (chain, draw, row), computed when asked for."""
@@ -212,7 +234,8 @@ class Fit:
 
         Args:
             kind: ``"coefficients"``, ``"trace"`` (with ranks) or ``"predictive"``; and where the model
-                has them, ``"r2"`` (prior against posterior), ``"graph"`` or ``"ranking"``.
+                has them, ``"r2"`` (prior against posterior), ``"graph"``, ``"coefficient-graph"`` or
+                ``"ranking"``.
             terms: Those to show in the first two kinds. None picks the clearest or the slowest to mix.
         """
         from .pictures import plot
@@ -257,9 +280,18 @@ class Fit:
         )
         return np.concatenate([self.family.log_likelihood(some, X, y)[:, rows] for some in parts])
 
-    def _leave_one_out(self) -> CrossValidation:
+    def _simulator(
+        self, draws: Draws, fitted: Draws, rng: np.random.Generator
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """From rows to new responses under `draws`, each of which goes with a posterior draw in `fitted`."""
+        return lambda X: self.family.simulate(draws, X, rng)
+
+    def _require_independent_rows(self) -> None:
         if not self.family.independent_rows:
             raise ValueError(f"the {self.family.name} likelihood is not a product over rows: use kfold()")
+
+    def _leave_one_out(self) -> CrossValidation:
+        self._require_independent_rows()
         return leave_one_out(self._log_likelihood, self._posterior, self._problem.rows, self._problem.y)
 
     def _settled_prior(self) -> Prior:
@@ -270,6 +302,14 @@ class Fit:
     def _by_term(self, values: np.ndarray, name: str) -> Any:
         axes = [pd.Index(labels, name=dim) for dim, labels in self._posterior.axes("beta").items()]
         return pd.Series(values, axes[0], name=name) if values.ndim == 1 else pd.DataFrame(values, *axes)
+
+    def _coefficient_labels(self) -> list[str]:
+        return [label.removeprefix("beta[")[:-1] for label in self._posterior.labels("beta")]
+
+    def _spreads(self) -> np.ndarray:
+        """Each column's standard deviation; 0 for a constant one, or where it is unknown."""
+        X = self._problem.design.X
+        return np.where(np.ptp(X, axis=0) > 1e-12 * np.abs(X[0]), X.std(axis=0), 0)
 
     def _heading(self) -> str:
         problem, schedule = self._problem, self._schedule
@@ -302,7 +342,7 @@ class Fit:
         }
         groups = {
             "posterior": xarray.Dataset(arrays, attrs={"inference_library": "bayeslasso_zoo"}),
-            "observed_data": xarray.Dataset({"y": (("row", "response")[: y.ndim], y)}),
+            "observed_data": xarray.Dataset({"y": (arviz_bridge.ROW_DIMS[: y.ndim], y)}),
         }
         stats = {
             name: (list(lead), v.astype(bool) if name == "diverging" else v)

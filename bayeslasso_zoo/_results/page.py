@@ -1,8 +1,10 @@
 """A fit as HTML: the report, and its short form for notebooks. All users' text is escaped."""
 
 import base64
+from collections.abc import Callable
 from html import escape
 from importlib.metadata import version
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -54,18 +56,24 @@ def report(fit: Any) -> str:
         return f'<img alt="{description}" src="data:image/png;base64,{image}">'
 
     summary, offered = fit.summary(), pictures.kinds(fit)
-    extras = {"graph": "The dependence graph", "ranking": "Preferences among the items"}
+    extras = {
+        "graph": "The dependence graph",
+        "coefficient-graph": "Ties between the coefficients",
+        "ranking": "Preferences among the items",
+    }
+    if offered.get("coefficient-graph") is offered.get("graph"):
+        del extras["coefficient-graph"]
     sections = {
         "Model": f"<pre>{escape(fit._heading())}\n{escape(repr(fit.prior))}</pre>",
         "Coefficients": picture("coefficients", "Intervals of the coefficients")
         + _estimates(summary)
         + "".join(picture(kind, text) for kind, text in extras.items() if kind in offered),
-        "Selection": _selection(fit),
+        "Selection": _if_available(_selection, fit),
         "Diagnostics": _paragraph("The values with the lowest effective sample size:")
         + _table(summary.sort_values("ess_bulk")[["ess_bulk", "ess_tail", "r_hat"]].head(8))
         + picture("trace", "Traces and ranks of the chains"),
         "Predictive check": picture("predictive", "The observed data beside what the model predicts"),
-        "Leave-one-out cross-validation": _leave_one_out(fit),
+        "Leave-one-out cross-validation": _if_available(_leave_one_out, fit),
     }
     body = "".join(f"<h2>{title}</h2>{content}" for title, content in sections.items())
     return (
@@ -100,8 +108,7 @@ def _estimates(summary: pd.DataFrame) -> str:
 
 
 def _selection(fit: Any) -> str:
-    kept = np.array(fit._posterior.labels("beta"), object)[fit.select().to_numpy(bool).ravel()]
-    names = [label.removeprefix("beta[")[:-1] for label in kept]
+    names = list(compress(fit._coefficient_labels(), fit.select().to_numpy(bool).ravel()))
     rest = f"; and {len(names) - _MOST_ROWS} more" if len(names) > _MOST_ROWS else ""
     listed = f": {'; '.join(names[:_MOST_ROWS])}{rest}." if names else "."
     return _paragraph(
@@ -110,7 +117,11 @@ def _selection(fit: Any) -> str:
 
 
 def _leave_one_out(fit: Any) -> str:
+    return "".join(map(_paragraph, repr(fit._leave_one_out()).splitlines()))
+
+
+def _if_available(section: Callable[[Any], str], fit: Any) -> str:
     try:
-        return "".join(map(_paragraph, repr(fit._leave_one_out()).splitlines()))
+        return section(fit)
     except ValueError as error:
         return _paragraph(f"Not available: {error}")

@@ -9,12 +9,14 @@ from matplotlib.figure import Figure
 
 from .. import _checks
 from .._data.design import positions, row_chunks
-from .._implied_r2 import implied_r2
 from .._plots import checks, posterior, structure
 from .diagnostics import LEAST_DRAWS, rough_ess
+from .graph import edge_table
 from .posterior import equal_tails
+from .prior_draws import implied_r2
 
 _MOST_COEFFICIENTS, _MOST_TRACES, _SIMULATIONS, _MOST_ROWS = 30, 8, 200, 5000
+_WIDEST_RATIO_OF_UNITS = 10
 
 
 def kinds(fit: Any) -> dict[str, Callable[..., Figure]]:
@@ -28,8 +30,9 @@ def kinds(fit: Any) -> dict[str, Callable[..., Figure]]:
         offered["r2"] = _r2
     if fit.family.name == "multivariate-bernoulli":
         offered["graph"] = _outcome_graph
-    elif fit.prior.name == "graph-laplacian":
-        offered["graph"] = _coefficient_graph
+    if fit.prior.name == "graph-laplacian":
+        offered["coefficient-graph"] = _coefficient_graph
+        offered.setdefault("graph", _coefficient_graph)
     if fit.family.name == "rank-probit":
         offered["ranking"] = _ranking
     return offered
@@ -54,13 +57,16 @@ def _coefficients(fit: Any, shown: np.ndarray | None = None) -> Figure:
     for part in row_chunks(len(statistics), draws.shape[0] * draws.shape[1]):
         values = np.concatenate(draws[:, :, part])
         statistics[part] = np.column_stack([values.mean(axis=0), *equal_tails(values, 0.95)])
-    labels = [label.removeprefix("beta[")[:-1] for label in fit._posterior.labels("beta")]
-    table = pd.DataFrame(statistics, labels, ["mean", "lower", "upper"])
+    table = pd.DataFrame(statistics, fit._coefficient_labels(), ["mean", "lower", "upper"])
+    rows = slice(None) if shown is None else shown
+    spreads = np.repeat(fit._spreads(), fit._problem.layout.copies)[rows]
+    per_sd = bool(spreads.max(initial=0) > _WIDEST_RATIO_OF_UNITS * spreads[spreads > 0].min(initial=np.inf))
+    table = table.iloc[rows].mul(np.where(per_sd & (spreads > 0), spreads, 1), axis=0)
     if shown is not None:
-        return posterior.coefficients(table.iloc[shown], np.arange(len(shown)), 0.95)
+        return posterior.coefficients(table, np.arange(len(shown)), 0.95, per_sd)
     width = statistics[:, 2] - statistics[:, 1]
     clarity = np.abs(statistics[:, 0]) / np.where(width > 0, width, 1)
-    return posterior.coefficients(table, np.sort(np.argsort(-clarity)[:_MOST_COEFFICIENTS]), 0.95)
+    return posterior.coefficients(table, np.sort(np.argsort(-clarity)[:_MOST_COEFFICIENTS]), 0.95, per_sd)
 
 
 def _trace(fit: Any, shown: np.ndarray | None = None) -> Figure:
@@ -90,7 +96,8 @@ def _predictive(fit: Any) -> Figure:
     rows = _some_rows(fit, _MOST_ROWS if problem.y[0].size <= 20 else _MOST_ROWS // 10)
     X, y = fit._encode(None)[0][rows], problem.y[rows]
     if family.name == "cox":
-        curves = fit.survival(times=np.linspace(0, y[:, 0].max(), 40)).iloc[:, rows]
+        times = np.linspace(0, y[:, 0].max(), 40)
+        curves = pd.DataFrame(fit._curves(draws["beta"], X, times, None, 0)[:, 0], times)
         return checks.survival(y[:, 0], y[:, 1], X @ fit.coef.to_numpy(), curves, problem.responses[0])
     simulated = family.simulate(draws, X, np.random.default_rng(0))
     if family.name == "gaussian":
@@ -112,8 +119,14 @@ def _r2(fit: Any) -> Figure:
 
 
 def _coefficient_graph(fit: Any) -> Figure:
-    edges = list(fit.graph()[["first", "second", "weight"]].itertuples(index=False, name=None))
-    return structure.graph(edges, fit._problem.layout.names, "Dependence between coefficients")
+    table = edge_table(fit._problem, fit._posterior.joined())
+    edges = list(table[["first", "second", "weight"]].itertuples(index=False, name=None))
+    return structure.graph(
+        edges,
+        fit._problem.layout.names,
+        "Ties between coefficients",
+        "blue pulls to equal values, orange to opposite",
+    )
 
 
 def _outcome_graph(fit: Any) -> Figure:
@@ -124,7 +137,12 @@ def _outcome_graph(fit: Any) -> Figure:
         (family.outcomes[members[clique][0]], family.outcomes[members[clique][1]], weight)
         for clique, weight in zip(pairs["clique"], pairs["estimate"], strict=True)
     ]
-    return structure.graph(edges, list(family.outcomes), "Conditional log odds ratios at the mean predictors")
+    return structure.graph(
+        edges,
+        list(family.outcomes),
+        "Conditional log odds ratios at the mean predictors",
+        "blue positive, orange negative",
+    )
 
 
 def _ranking(fit: Any) -> Figure:

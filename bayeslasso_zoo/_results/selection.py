@@ -18,7 +18,6 @@ from .posterior import equal_tails
 
 _OPTION_OF = {"interval": "level", "neighborhood": "threshold", "lasso": "estimate"}
 _LASSOS = ("lasso", "adaptive-lasso")
-_SOLVED_FAMILIES = ("gaussian", "probit", "logit", "cox")
 
 
 def selected(problem: Problem, draws: Draws, method: str, **options: object) -> np.ndarray:
@@ -30,7 +29,7 @@ def selected(problem: Problem, draws: Draws, method: str, **options: object) -> 
     value = options[own]
     if method == "lasso":
         estimate = _checks.one_of(own, "median" if value is None else value, ("median", "mean"))
-        return _lasso_solution(problem, draws, estimate) != 0
+        return _kept_by_lasso(problem, draws, estimate)
     rule, default = (_excludes_zero, 0.95) if method == "interval" else (_leaves_neighborhood, 0.5)
     probability = _checks.fraction(own, default if value is None else value)
     beta = draws["beta"]
@@ -53,22 +52,35 @@ def _leaves_neighborhood(beta: np.ndarray, threshold: float) -> np.ndarray:
     return (np.abs(beta) > beta.std(axis=0, ddof=1)).mean(axis=0) > threshold
 
 
-def _lasso_solution(problem: Problem, draws: Draws, estimate: str) -> np.ndarray:
-    """The mode of beta at point estimates of lambda and sigma (Mallick and Yi 2014, section 4.2)."""
+def _kept_by_lasso(problem: Problem, draws: Draws, estimate: str) -> np.ndarray:
+    """By the mode of beta at point estimates of lambda and sigma (Mallick and Yi 2014, section 4.2)."""
     family: Any = problem.family
-    if problem.prior.name not in _LASSOS or family.name not in _SOLVED_FAMILIES:
+    if problem.prior.name not in _LASSOS:
         raise ValueError(
-            f"method='lasso' needs one of the priors {listing(_LASSOS)} and one of the families "
-            f"{listing(_SOLVED_FAMILIES)}, not the {family.name} {problem.prior.name} model: "
+            f"method='lasso' needs one of the priors {listing(_LASSOS)}, not {problem.prior.name!r}: "
             "use 'interval' or 'neighborhood'"
         )
     centre = np.median if estimate == "median" else np.mean
+    lam = centre(draws["lam"], axis=0) if "lam" in draws else 1.0
+    if problem.layout.outcomes:
+        return _among_outcomes(problem, draws, lam)
     # Dividing a column by its lambda leaves a lasso whose lambda is 1.
     scale = problem.design.scale.copy()
-    scale[problem.design.penalized] *= centre(draws["lam"], axis=0) if "lam" in draws else 1.0
+    scale[problem.design.penalized] *= lam
     design = replace(problem.design, scale=scale)
-    if family.name == "gaussian":
-        return lasso(design, problem.y, 2 * float(centre(draws["sigma"])))[1]
+    if family.name in ("gaussian", "estimate"):
+        sigma = float(centre(draws["sigma"])) if "sigma" in draws else 1.0
+        return lasso(design, problem.y, 2 * sigma)[1] != 0
     regression, free = Regression.of(design, problem.y, family), family._free_prior(design)
     loss = WithFreePrior(regression.loss, free.mean, free.width, free.normals, len(problem.y))
-    return regression.restore(without_sigma(regression, loss, Shrinkage(l1=1.0)))[1]
+    return regression.restore(without_sigma(regression, loss, Shrinkage(l1=1.0)))[1] != 0
+
+
+def _among_outcomes(problem: Problem, draws: Draws, lam: Any) -> np.ndarray:
+    from .joint_lasso import joint_lasso  # scipy's optimisers are slow to import
+
+    design, kept = problem.design, np.zeros(draws["beta"].shape[1:], bool)
+    kept[design.free] = True
+    if problem.layout.size:
+        kept[design.penalized] = joint_lasso(problem, draws, lam).reshape(len(design.penalized), -1) != 0
+    return kept

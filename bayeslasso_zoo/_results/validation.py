@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from .._data.design import row_chunks
-from .._errors import listing
+from .._errors import ConvergenceWarning, listing, warn
 from . import arviz_bridge
 from .diagnostics import diagnose
 from .posterior import Posterior
 
 LARGEST_PARETO_K = 0.7
 _LEAST_SAMPLES = 100
+_LEAST_RANGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,12 @@ def leave_one_out(
     elpd, pareto_k, fitted = np.empty((3, len(rows)))
     for part in row_chunks(len(rows), samples):
         values = log_likelihood(part)
-        elpd[part], pareto_k[part] = arviz_bridge.pointwise_loo(values, efficiency)
-        fitted[part] = log_mean_exp(values)
+        fitted[part], elpd[part], pareto_k[part] = log_mean_exp(values), -log_mean_exp(-values), 0.0
+        # A likelihood that hardly varies has no tail to smooth, and needs none.
+        if (varying := ~(np.ptp(values, axis=0) < _LEAST_RANGE)).any():
+            elpd[part][varying], pareto_k[part][varying] = arviz_bridge.pointwise_loo(
+                values[:, varying], efficiency
+            )
     pointwise, reliability = pd.Series(elpd, rows, name="elpd"), pd.Series(pareto_k, rows, name="pareto_k")
     return CrossValidation("loo", pointwise, float((fitted - elpd).sum()), reliability, y)
 
@@ -101,10 +106,21 @@ def compare(fits: Mapping[str, Any]) -> pd.DataFrame:
     if not isinstance(fits, Mapping) or not fits:
         raise ValueError("compare takes a dict of fits by name, such as {'lasso': fit1, 'ridge': fit2}")
     if other := [
-        name for name, f in fits.items() if not (isinstance(f, CrossValidation) or hasattr(f, "loo"))
+        name
+        for name, f in fits.items()
+        if not (isinstance(f, CrossValidation) or hasattr(f, "_leave_one_out"))
     ]:
         raise ValueError(f"{listing(other)} is neither a sampled fit nor a result of loo() or kfold()")
-    results = {name: fit if isinstance(fit, CrossValidation) else fit.loo() for name, fit in fits.items()}
+    results = {
+        name: fit if isinstance(fit, CrossValidation) else fit._leave_one_out() for name, fit in fits.items()
+    }
+    if doubtful := [
+        name for name, fit in fits.items() if results[name]._unreliable and results[name] is not fit
+    ]:
+        warn(
+            f"LOO is unreliable for some rows of {listing(doubtful)}, as the table counts: use kfold().",
+            ConvergenceWarning,
+        )
     names = sorted(results, key=lambda name: -results[name].elpd)
     best, table = results[names[0]], {}
     for name in names:

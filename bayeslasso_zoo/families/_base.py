@@ -15,6 +15,9 @@ from .._node import Node
 from .._sampling.kernel import Kernel, State, Values
 from ..priors._base import Prior
 
+CAUCHY_WIDTH = 10.0
+"""Of the default prior on intercepts and unpenalised terms, where the family has no sigma."""
+
 Draws = Mapping[str, np.ndarray]
 """Posterior draws by name, in the user's units, with chains joined: (sample, ...)."""
 
@@ -87,6 +90,11 @@ def only_response(responses: pd.DataFrame, family: str) -> tuple[str, pd.Series]
     if responses.shape[1] != 1:
         raise ValueError(f"the {family} family takes one response, not {listing(responses.columns)}")
     return responses.columns[0], responses.iloc[:, 0]
+
+
+def cauchy_widths(design: Design) -> np.ndarray:
+    """For the unpenalised terms: per standard deviation of the column, whether or not it was standardised."""
+    return CAUCHY_WIDTH / np.sqrt((design.standardized(design.free) ** 2).mean(axis=0))
 
 
 def linear_predictor(draws: Draws, X: np.ndarray) -> np.ndarray:

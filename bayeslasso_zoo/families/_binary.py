@@ -1,9 +1,7 @@
 """What the probit and logit families share."""
 
-import math
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -21,12 +19,12 @@ class _Binary(_PredictorFamily):
     intercept_prior: tuple[float, float] | None = None
 
     samplers = ("albert-chib",)
-    _no_maximum = "the predictors separate the classes"
+    separation = "separate the classes"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.intercept_prior is not None:
-            self._set(intercept_prior=_mean_and_sd("intercept_prior", self.intercept_prior))
+            self._set(intercept_prior=_checks.mean_and_sd("intercept_prior", self.intercept_prior))
 
     def _cdf(self, predictor: np.ndarray) -> np.ndarray:
         raise NotImplementedError
@@ -42,9 +40,6 @@ class _Binary(_PredictorFamily):
         labels, y = read_binary(column, name, self.event)
         return self.evolve(event=labels[1]), y
 
-    def _coding(self) -> str:
-        return f"event: {self.event}"
-
     def mean(self, draws: Draws, X: np.ndarray) -> np.ndarray:
         return self._cdf(linear_predictor(draws, X))
 
@@ -54,13 +49,3 @@ class _Binary(_PredictorFamily):
 
     def log_likelihood(self, draws: Draws, X: np.ndarray, y: np.ndarray) -> np.ndarray:
         return self._log_cdf((2 * y - 1) * linear_predictor(draws, X))
-
-
-def _mean_and_sd(name: str, value: Any) -> tuple[float, float]:
-    try:
-        mean, deviation = value
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must be a pair (mean, sd), not {value!r}") from None
-    if not isinstance(mean, Real) or not math.isfinite(mean):
-        raise ValueError(f"the mean in {name} must be a finite number, not {mean!r}")
-    return float(mean), _checks.positive(f"the sd in {name}", deviation)

@@ -11,7 +11,7 @@ import pandas as pd
 from jax import Array, lax
 
 from .._data.columns import as_numbers, first_row
-from .._errors import listing
+from .._errors import ConvergenceWarning, listing, warn
 from .._sampling.predictor_likelihood import Objective, TallLikelihood
 from ._base import Draws, linear_predictor
 from ._binary_response import find_event, read_levels
@@ -42,7 +42,7 @@ class Cox(_PredictorFamily):
     has_intercept = False
     independent_rows = False
     latent_variance = math.pi**2 / 6
-    _no_maximum = "the predictors rank some events perfectly, so that the likelihood rises without end"
+    separation = "rank some events perfectly"
 
     def read(self, responses: pd.DataFrame) -> tuple[Self, np.ndarray]:
         if responses.shape[1] != 2:
@@ -56,6 +56,8 @@ class Cox(_PredictorFamily):
             raise ValueError(f"the time {time_name!r} is negative in row {first_row(times, time < 0)[0]}")
         levels, codes = read_levels(status, str(status_name))
         event = self._event_among(levels, str(status_name))
+        if len(levels) == 1 and np.ptp(time) == 0:
+            raise ValueError(f"the response {listing(responses)} is constant, so there is nothing to explain")
         return self.evolve(event=event), np.column_stack([time, codes == levels.index(event)])
 
     def _event_among(self, levels: list[str], name: str) -> str:
@@ -73,9 +75,6 @@ class Cox(_PredictorFamily):
             )
         return levels[-1]
 
-    def _coding(self) -> str:
-        return f"event: {self.event}"
-
     def objective(self, y: np.ndarray) -> Objective:
         return _PartialLikelihood(RiskSets.of(y))
 
@@ -87,11 +86,22 @@ class Cox(_PredictorFamily):
             )
 
     def mean(self, draws: Draws, X: np.ndarray) -> np.ndarray:
-        """The hazard relative to a row of zeros."""
-        return np.exp(linear_predictor(draws, X))
+        """The hazard relative to a row of zeros; results pass columns that are centred."""
+        with np.errstate(over="ignore"):
+            hazards = np.exp(linear_predictor(draws, X))
+        if np.isinf(hazards).any():
+            warn(
+                "some relative hazards are too large to hold, and are given as inf: the rows are far from "
+                f"the fitted ones, or the predictors {self.separation}",
+                ConvergenceWarning,
+            )
+        return hazards
 
     def simulate(self, draws: Draws, X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        raise ValueError("the partial likelihood does not model survival times: use survival() for their law")
+        raise ValueError(
+            "predict gives relative hazards, which have no predictive interval: use survival(), or "
+            "predict_draws(predictive=True)"
+        )
 
     def log_likelihood(self, draws: Draws, X: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Each row's share of the partial likelihood of all the rows given, so pass them together.

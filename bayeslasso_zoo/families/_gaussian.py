@@ -15,14 +15,17 @@ from .. import _checks
 from .._data.columns import as_numbers
 from .._data.design import Design, row_chunks
 from .._data.layout import Layout
+from .._sampling import across_lanes
 from .._sampling.kernel import Clock, Kernel, State, Values
 from .._sampling.least_squares import LeastSquares, Tall, Wide
 from .._variates.noise import Noise
 from ..priors._base import Prior
 from ._base import Draws, Family, Gibbs, Hierarchy, linear_predictor, only_response
 
+_LEAST_SPREAD = 1e-140
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Gaussian(Family):
     """y ~ N(intercept + X beta, sigma^2), with flat priors on the intercept and unpenalised terms.
 
@@ -44,6 +47,11 @@ class Gaussian(Family):
         y = as_numbers(column, name).copy()
         if np.ptp(y) <= 4 * np.finfo(float).eps * np.abs(y).max():
             raise ValueError(f"the response {name!r} is constant, so there is nothing to explain")
+        if not _LEAST_SPREAD < np.ptp(y) < 1 / _LEAST_SPREAD:
+            raise ValueError(
+                f"the response {name!r} spans {np.ptp(y):.3g}, and its squares would not fit in double "
+                "precision: change its units"
+            )
         return self, y
 
     def layout(self, design: Design) -> Layout:
@@ -143,6 +151,10 @@ class _GaussianGibbs(Gibbs):
         state = self.prior.step(state, self.working, noise)
         return state._replace(scales=self.prior.adapt(state, clock))
 
+    def suits_cpu_lanes(self) -> bool:
+        small = 0 < self.prior.size <= across_lanes.LARGEST
+        return small and isinstance(self.working, Tall) and self.prior.diagonal
+
     def report(self, state: State, noise: Noise) -> Values:
         beta, sigma = state.beta, state.sigma
         projected_y, projected_X, inverse_root = self.free
@@ -159,7 +171,7 @@ def _project_wide(design: Design, y: np.ndarray) -> tuple[LeastSquares, tuple[An
     basis, root = np.linalg.qr(design.standardized(design.free))
     projected_y, projected_X = basis.T @ y, basis.T @ X
     X -= basis @ projected_X
-    working = Wide.of(X, y - basis @ projected_y)
+    working = Wide.of(X, y - basis @ projected_y).banded()
     return working, (projected_y, projected_X, np.linalg.inv(root))
 
 

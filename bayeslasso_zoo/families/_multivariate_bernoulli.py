@@ -1,6 +1,5 @@
 """Regression of correlated binary outcomes on their nodes, edges and cliques (Dai 2012)."""
 
-from collections import Counter
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -11,7 +10,7 @@ from .. import _checks
 from .._data.columns import level_codes, levels_of
 from .._data.design import Design
 from .._data.layout import Layout
-from .._errors import listing
+from .._errors import listing, repeats
 from .._multivariate.cliques import Cliques
 from .._multivariate.likelihood import SMALLER_MODEL, Likelihood
 from .._multivariate.maximum import Maximum, maximum_likelihood
@@ -20,12 +19,11 @@ from .._sampling.free_terms import FreePrior
 from .._sampling.kernel import Kernel
 from ..priors._base import Prior
 from ..priors._lasso import Lasso
-from ._base import Draws, Family, Hierarchy, linear_predictor
-from ._binary import _mean_and_sd
+from ._base import CAUCHY_WIDTH, Draws, Family, Hierarchy, cauchy_widths, linear_predictor
 from ._binary_response import read_binary
 from ._multivariate_chain import MultivariateChain, MultivariateModel, Unpenalized
 
-_CAUCHY_WIDTH, _CLIQUE_DEVIATION = 10.0, 5.0
+_CLIQUE_DEVIATION = 5.0
 _LARGEST_DENSE_MASS = 400
 
 
@@ -77,7 +75,7 @@ class MultivariateBernoulli(Family):
             raise ValueError(f"group must be the name of a column, not {type(self.group).__name__}")
         self._set(group_scale=_checks.positive("group_scale", self.group_scale))
         if self.intercept_prior is not None:
-            self._set(intercept_prior=_mean_and_sd("intercept_prior", self.intercept_prior))
+            self._set(intercept_prior=_checks.mean_and_sd("intercept_prior", self.intercept_prior))
 
     @property
     def cliques(self) -> Cliques:
@@ -87,7 +85,7 @@ class MultivariateBernoulli(Family):
         if responses.shape[1] == 0:
             raise ValueError(f"the {self.name} family needs at least one response")
         family = self.evolve(outcomes=tuple(responses.columns))
-        if repeated := [name for name, count in Counter(family.clique_names()).items() if count > 1]:
+        if repeated := repeats(family.clique_names()):
             raise ValueError(f"two outcomes or cliques would both be named {listing(repeated)}: rename one")
         levels, columns = zip(*(read_binary(responses[name], name) for name in family.outcomes), strict=True)
         return family.evolve(levels=levels), np.column_stack(columns)
@@ -165,14 +163,11 @@ class MultivariateBernoulli(Family):
     def free_priors(self, design: Design) -> dict[str, FreePrior]:
         """On the intercepts and then the unpenalised terms, laid out as (column, clique)."""
         nodes, count = len(self.outcomes), len(self.cliques)
-        # The width is per standard deviation of the column, whether or not it was standardised.
-        widths = np.repeat(
-            _CAUCHY_WIDTH / np.sqrt((design.standardized(design.free) ** 2).mean(axis=0)), count
-        )
+        widths = np.repeat(cauchy_widths(design), count)
         parts = {"unpenalized": FreePrior(np.zeros_like(widths), widths, 0)}
         if design.intercept:
             normal, larger = self.intercept_prior is not None, count - nodes
-            mean, width = self.intercept_prior or (0.0, _CAUCHY_WIDTH)
+            mean, width = self.intercept_prior or (0.0, CAUCHY_WIDTH)
             deviation = width if normal else _CLIQUE_DEVIATION
             parts = {
                 "node": FreePrior(np.full(nodes, mean), np.full(nodes, width), nodes * normal),
@@ -196,7 +191,7 @@ class MultivariateBernoulli(Family):
 
     def _likelihood(self, design: Design, y: np.ndarray, prior: Prior) -> CliqueLikelihood:
         cliques, groups = self.cliques, len(self.group_levels)
-        columns = np.vstack([np.ones((int(design.intercept), len(y))), design.standardized(design.active).T])
+        columns = design.coefficient_rows(design.intercept)
         size = len(columns) * len(cliques)
         large = size > _LARGEST_DENSE_MASS and prior.diagonal and not groups
         mass = size * (len(columns) + len(cliques) if large else size + groups * len(cliques))
@@ -209,7 +204,7 @@ class MultivariateBernoulli(Family):
         masks, pairs = np.unique(cliques.unions, return_inverse=True)
         patterns = np.arange(2**cliques.size)
         parts = (
-            np.ascontiguousarray(columns),
+            columns,
             cliques.statistics(cliques.codes(y)),
             np.ascontiguousarray(cliques.statistics(patterns).T),
             (patterns & masks[:, None] == masks[:, None]).astype(float),

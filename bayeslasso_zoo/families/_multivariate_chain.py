@@ -19,7 +19,6 @@ from .._sampling.kernel import Clock, State, Values
 from .._variates.noise import Noise
 from ..distributions import MultivariateBernoulli
 from ..priors import _half_cauchy
-from ..priors._stretches import stretch_of
 from ._base import Gibbs, Hierarchy
 
 _SMALLEST_STEP, _LARGEST_STEP = 0.03, 1.5
@@ -132,7 +131,7 @@ class MultivariateChain(Gibbs):
         scales, natural = state.scales, self.likelihood.natural(coefficients)
         if self.unpenalized.groups:
             free, group_sd, natural = self._move_group_sd(free, group_sd, natural, noise)
-        if stretch := stretch_of(self.prior):
+        if stretch := self.prior.stretch():
             part = self.likelihood.natural(jnp.concatenate([jnp.zeros_like(free), beta]))
             factor = self._factors(natural, part, lambda factor: stretch(scales, factor[0])[1], 1, noise)[0]
             beta, scales = factor * beta, stretch(scales, factor)[0]

@@ -17,11 +17,9 @@ from .._sampling.kernel import Kernel, Values
 from .._sampling.newton import maximum_likelihood
 from .._sampling.predictor_likelihood import Objective, TallLikelihood, WideLikelihood
 from ..priors._base import Prior
-from ._base import Family, Hierarchy
+from ._base import CAUCHY_WIDTH, Family, Hierarchy, cauchy_widths
 from ._binary_response import event_label
 from ._predictor_chains import GaussianForm, PredictorChain, Quadratic, Report
-
-_CAUCHY_WIDTH = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,8 +29,8 @@ class _PredictorFamily(Family):
 
     latent_variance: ClassVar[float]
     """Of the error in the linear model that underlies the response."""
-    _no_maximum: ClassVar[str]
-    """Why the likelihood can rise without end."""
+    separation: ClassVar[str]
+    """What the predictors do when the likelihood rises without end."""
 
     def __post_init__(self) -> None:
         self._set(event=event_label(self.event), approximate=_checks.flag("approximate", self.approximate))
@@ -50,13 +48,12 @@ class _PredictorFamily(Family):
 
     def layout(self, design: Design) -> Layout:
         design.require_identified_free_terms()
+        if not self._fits_intercept(design) and not len(design.active):
+            raise ValueError(f"the {self.name} model needs at least one predictor that varies")
         return Layout(design, self.name, self.latent_variance)
 
     def describe(self) -> str:
-        return f"{self.name} ({self._coding()}{'; APPROXIMATE likelihood' * self.approximate})"
-
-    def _coding(self) -> str:
-        raise NotImplementedError
+        return f"{self.name} (event: {self.event}{'; APPROXIMATE likelihood' * self.approximate})"
 
     def kernel(self, design: Design, y: np.ndarray, prior: Prior, sampler: str) -> Kernel:
         if self.approximate and sampler in self.samplers:
@@ -81,10 +78,7 @@ class _PredictorFamily(Family):
         return self.has_intercept and design.intercept
 
     def _likelihood(self, design: Design, y: np.ndarray, prior: Prior) -> TallLikelihood:
-        ones = np.ones((int(self._fits_intercept(design)), len(y)))
-        columns = np.ascontiguousarray(np.vstack([ones, design.standardized(design.active).T]))
-        if not len(columns):
-            raise ValueError(f"the {self.name} model needs at least one predictor that varies")
+        columns = design.coefficient_rows(self._fits_intercept(design))
         if prior.diagonal and prior.size > len(y):
             likelihood: TallLikelihood = WideLikelihood(self.objective(y), columns)
         else:
@@ -106,18 +100,18 @@ class _PredictorFamily(Family):
         size, rows = likelihood.columns.shape
         if size < rows and (found := maximum_likelihood(likelihood)):
             return found
-        cause = self._no_maximum if size < rows else f"{rows} rows cannot determine {size} coefficients"
+        cause = f"the predictors {self.separation} (separation)"
+        if size >= rows:
+            cause = f"{rows} rows cannot determine {size} coefficients"
         raise ValueError(f"{user} needs a maximum likelihood estimate, but {cause}: {remedy}")
 
     def _free_prior(self, design: Design) -> FreePrior:
-        # The width is per standard deviation of the column, whether or not it was standardised.
-        width = _CAUCHY_WIDTH / np.sqrt((design.standardized(design.free) ** 2).mean(axis=0))
-        normal = self._intercept_prior()
+        width, normal = cauchy_widths(design), self._intercept_prior()
         if not self._fits_intercept(design):
             if normal is not None:
                 raise ValueError("intercept_prior was given, but the model has no intercept")
             return FreePrior(np.zeros_like(width), width, 0)
-        mean, deviation = normal or (0.0, _CAUCHY_WIDTH)
+        mean, deviation = normal or (0.0, CAUCHY_WIDTH)
         return FreePrior(np.r_[mean, np.zeros_like(width)], np.r_[deviation, width], int(normal is not None))
 
     def _report(self, design: Design, likelihood: TallLikelihood) -> Report:

@@ -16,7 +16,6 @@ from .._sampling.kernel import Clock, State, Values
 from .._sampling.predictor_likelihood import TallLikelihood, WideLikelihood
 from .._sampling.stretch_move import stretch_move
 from .._variates.noise import Noise
-from ..priors._stretches import stretch_of
 from ._base import Gibbs
 
 _WIDE_STRETCHES = 8
@@ -126,7 +125,7 @@ class PredictorChain(Gibbs):
         coefficients, tuning = move.step(
             _flat(state), state.latent.tuning, prior, scales, precision, noise, clock, free_prior.mean
         )
-        if stretch := stretch_of(prior):
+        if stretch := prior.stretch():
             assert isinstance(move.likelihood, TallLikelihood)
             attempts = _WIDE_STRETCHES if isinstance(move.likelihood, WideLikelihood) else 1
             coefficients, scales = stretch_move(

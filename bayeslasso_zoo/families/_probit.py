@@ -25,15 +25,7 @@ _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 class Probit(_Binary):
     """P(event) = Phi(intercept + X beta), for a response with two values.
 
-    The prior on beta takes sigma = 1. The intercept at the centred predictors is Cauchy(0, 10), as is
-    each unpenalised coefficient per standard deviation of its column.
-
-    Args:
-        event: The value whose probability is modelled. The default is the larger number, True, the
-            later category, or the later word in the alphabet.
-        intercept_prior: Normal (mean, sd) on the intercept at the centred predictors.
-        approximate: Replace the likelihood by a normal about its maximum (Wang and Leng 2007), so
-            that an iteration's cost does not depend on n. It needs many more events than terms.
+    The priors and the arguments ``event``, ``intercept_prior`` and ``approximate`` are as in `Logit`.
 
     Example:
         ``blz.fit("diagnosis ~ .", data, family=Probit(event="malignant"), prior="lasso")``

@@ -7,6 +7,9 @@ import numpy as np
 
 from .._node import Node
 
+# A ratio of weights that is still far from overflow.
+_LOG_RANGE = 300.0
+
 
 @dataclass(frozen=True)
 class RiskSets(Node):
@@ -40,6 +43,21 @@ class RiskSets(Node):
         whole = totals[:, self.last]
         rest = np.exp(np.where(self.first > 0, totals[:, self.first - 1] - whole, -np.inf))
         return np.where(self.event, -whole - np.log1p(self.removed * (rest - 1)), -np.inf)
+
+    def event_means(self, predictor: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """(column, event): means over each event's risk set, weighted by one sample's exp(predictor)."""
+        totals = np.logaddexp.accumulate(predictor)
+        running, carried, carried_total = np.empty(columns.shape), np.zeros(1), -np.inf
+        # Each stretch has a unit of its own, so that no range of the predictor overflows.
+        for part in np.split(np.arange(len(totals)), np.flatnonzero(np.diff(totals // _LOG_RANGE)) + 1):
+            rows, unit = slice(part[0], part[-1] + 1), totals[part[0]]
+            sums = np.cumsum(columns[:, rows] * np.exp(predictor[rows] - unit), axis=1)
+            running[:, rows] = (sums + carried * np.exp(carried_total - unit)) / np.exp(totals[rows] - unit)
+            carried, carried_total = running[:, part[-1:]], totals[part[-1]]
+        first, last, removed = (values[self.event > 0] for values in (self.first, self.last, self.removed))
+        rest = removed * np.exp(np.where(first > 0, totals[first - 1] - totals[last], -np.inf))
+        share = rest / (1 - removed + rest)
+        return (1 - share) * running[:, last] + share * running[:, first - 1]
 
     def mean_over_ties(self, values: np.ndarray) -> np.ndarray:
         starts, run = np.unique(self.first, return_inverse=True)

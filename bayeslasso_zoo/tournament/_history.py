@@ -30,7 +30,7 @@ class History:
         if (same := self.winners == self.losers).any():
             raise ValueError(f"row {games.index[same][0]} of games has a team playing itself")
         self.game_seasons = teams["season"].to_numpy()[self.winners]
-        self.features = self._default_features() if features is None else list(np.atleast_1d(features))
+        self.features = self._default_features() if features is None else np.atleast_1d(features).tolist()
         if not self.features:
             raise ValueError("teams has no numeric statistic to compare")
         _require_complete(select_columns(teams, self.features), "teams")

@@ -108,7 +108,8 @@ def _posterior_mode(setting: Setting, seed: int) -> MultivariateMode:
         precision = np.divide(1, variance, np.full(mean.shape, shrinkage.l2), where=free)
         solver.minimize(Penalty(l1, precision / (likelihood.rows * unit**2), mean * unit))
         previous = point
-    return MultivariateMode(**_fields(setting, point.coefficients, point.loss), hyperparameters=values)
+    fields = _fields(setting, setting.even(point.coefficients), point.loss)
+    return MultivariateMode(**fields, hyperparameters=values)
 
 
 def _stepwise(setting: Setting, forward: bool) -> StepwiseMode:
@@ -130,7 +131,7 @@ def _stepwise(setting: Setting, forward: bool) -> StepwiseMode:
     infinite = np.setdiff1d(np.flatnonzero(np.broadcast_to(free, likelihood.shape)), found.positions)
     covariance += setting.restore_covariance(_UNKNOWN_VARIANCE * np.eye(len(infinite)), infinite)
     fields = _fields(setting, found.point.coefficients, found.point.loss)
-    return StepwiseMode(**fields, covariance=covariance, history=history)
+    return StepwiseMode(**fields, covariance=covariance, _history=history)
 
 
 def _roughness(setting: Setting) -> dict[str, np.ndarray]:
@@ -156,7 +157,7 @@ def _smooth(setting: Setting, roughness: dict[str, np.ndarray]) -> SmoothMode:
     return SmoothMode(
         **_fields(setting, fit.point.coefficients, fit.point.loss),
         covariance=setting.restore_covariance(fit.covariance),
-        components=components,
+        _components=components,
         gacv=float(fit.gacv),
     )
 
@@ -167,7 +168,7 @@ def _mixed(setting: Setting, fixed: Maximum) -> MixedMode:
     return MixedMode(
         **_fields(setting, fit.coefficients, -fit.log_likelihood / rows),
         covariance=setting.restore_covariance(fit.covariance),
-        sd=fit.sd,
-        effects=fit.effects,
-        log_likelihood_without_groups=-fixed.point.loss * rows,
+        _sd=fit.sd,
+        _effects=fit.effects,
+        _log_likelihood_without_groups=-fixed.point.loss * rows,
     )

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
-from ..._errors import DataWarning, listing, warn
 from ..._problem import Problem
 from ..._runtime import single_threaded_blas
-from ..tuning import assign_folds
+from ..tuning import assign_folds, choose, report_constant_in_a_fold
 from .criteria import CRITERIA
 from .lasso import Lasso
 from .results import MultivariatePath, PerCliquePath
@@ -25,15 +24,15 @@ def path(
     criterion: str | None,
     folds: Any,
     seed: int,
-    per_term: bool,
+    per_clique: bool,
 ) -> MultivariatePath:
     setting, name = Setting(problem), problem.family.name
     _checks.one_of(f"penalty for the {name} family", penalty, ("lasso",))
     criterion = _checks.one_of(
         "criterion", "bic" if criterion is None else criterion, (*CRITERIA, "cv", "cv-1se")
     )
-    if per_term and criterion == "cv-1se":
-        raise ValueError("per_term searches for the lowest score, so use criterion='cv', not 'cv-1se'")
+    if per_clique and criterion == "cv-1se":
+        raise ValueError("per_clique searches for the lowest score, so use criterion='cv', not 'cv-1se'")
     if setting.family.intercept_prior is not None:
         raise ValueError("the family's intercept_prior has no meaning for a path: mode() and fit() use it")
     if setting.family.group is not None:
@@ -43,11 +42,11 @@ def path(
     held_out = _held_out(setting, folds, seed) if criterion.startswith("cv") else []
     with single_threaded_blas():
         lasso = Lasso(setting.likelihood, criterion, held_out, seed)
-        return _tuned(setting, lasso, lambdas, count, criterion, per_term)
+        return _tuned(setting, lasso, lambdas, count, criterion, per_clique)
 
 
 def _tuned(
-    setting: Setting, lasso: Lasso, lambdas: np.ndarray | None, count: int, criterion: str, per_term: bool
+    setting: Setting, lasso: Lasso, lambdas: np.ndarray | None, count: int, criterion: str, per_clique: bool
 ) -> MultivariatePath:
     likelihood = setting.likelihood
     setting.determined(lasso.null, ~likelihood.penalized)
@@ -55,11 +54,9 @@ def _tuned(
         lambdas = _grid(lasso.largest, count, few_rows=lasso.null.coefficients.size > likelihood.rows)
     solved = {lam: lasso(lam) for lam in sorted(set(lambdas), reverse=True)}
     solutions = [solved[lam] for lam in lambdas]
-    intercepts, betas = zip(*(setting.restore(solution.coefficients) for solution in solutions), strict=True)
+    intercepts, betas = zip(*(setting.restore(setting.even(s.coefficients)) for s in solutions), strict=True)
     scores = np.array([solution.score for solution in solutions])
-    best = int(scores.argmin())
-    if criterion == "cv-1se":
-        best = int(np.where(scores <= scores[best] + solutions[best].error, lambdas, -1).argmax())
+    errors = np.array([solution.error for solution in solutions]) if criterion.startswith("cv") else None
     fields = setting.described() | {
         "penalty": "lasso",
         "lambdas": np.array(lambdas, float),
@@ -68,18 +65,16 @@ def _tuned(
         "df": np.array([((s.coefficients != 0) | ~likelihood.penalized).sum() for s in solutions], float),
         "criterion": criterion,
         "scores": scores,
-        "score_errors": np.array([solution.error for solution in solutions])
-        if criterion.startswith("cv")
-        else None,
-        "best": best,
+        "score_errors": errors,
+        "best": choose(criterion, lambdas, scores, errors),
     }
-    if not per_term:
+    if not per_clique:
         return MultivariatePath(**fields)
     least = min((lam for lam in lambdas if lam > 0), default=0.0)
     tuned = lasso.per_clique(solutions[scores.argmin()], min(least, lasso.largest / 100))
-    intercept, beta = setting.restore(tuned.coefficients)
+    intercept, beta = setting.restore(setting.even(tuned.coefficients))
     return PerCliquePath(
-        **fields, penalties=tuned.lam, tuned_beta=beta, tuned_intercept=intercept, score=float(tuned.score)
+        **fields, _penalties=tuned.lam, _tuned_beta=beta, _tuned_intercept=intercept, score=float(tuned.score)
     )
 
 
@@ -93,10 +88,5 @@ def _held_out(setting: Setting, folds: Any, seed: int) -> list[np.ndarray]:
     labels = assign_folds(replace(setting.problem, y=likelihood.codes), folds, seed)
     held_out = [labels == fold for fold in range(labels.max() + 1)]
     lost = np.any([~likelihood.subset(~rows).varying for rows in held_out], axis=0)
-    if lost.any():
-        warn(
-            f"the column {listing(np.array(setting.column_names)[lost])} is constant within a "
-            "cross-validation fold, where its coefficient is fixed at 0",
-            DataWarning,
-        )
+    report_constant_in_a_fold(np.array(setting.column_names)[lost].tolist())
     return held_out

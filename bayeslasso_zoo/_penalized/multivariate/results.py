@@ -11,13 +11,13 @@ from ..._results.patterns import PatternProbabilities, encode_with_groups, graph
 from ..._results.prediction import by_rows
 from ...families._base import Draws
 from ...families._multivariate_bernoulli import MultivariateBernoulli
-from ..results import Mode, Path, _Estimate, _shown
+from ..results import Mode, Path, _PointEstimate, _shown
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class _OnCliques(PatternProbabilities, _Estimate):
+class _OnCliques(PatternProbabilities, _PointEstimate):
     family: MultivariateBernoulli
-    row_labels: Any
+    _row_labels: Any
 
     def _chosen(self) -> tuple[np.ndarray | None, np.ndarray]:
         """The intercepts and the slopes."""
@@ -30,13 +30,13 @@ class _OnCliques(PatternProbabilities, _Estimate):
     def _predictors(self, new: Any) -> tuple[MultivariateBernoulli, Draws, np.ndarray, pd.Index]:
         family = self.family
         if new is not None:
-            return family, self._draw(), *encode_with_groups(family, self.encoder, new)
-        X = np.column_stack([self.X, family.group_codes]) if family.group else self.X
-        return family, self._draw(), X, pd.Index(self.row_labels)
+            return family, self._draw(), *encode_with_groups(family, self._encoder, new)
+        X = np.column_stack([self._X, family.group_codes]) if family.group else self._X
+        return family, self._draw(), X, pd.Index(self._row_labels)
 
     def _marginals(self, new: Any) -> np.ndarray:
         family, draw, X, _ = self._predictors(new)
-        return by_rows(lambda X: family.mean(draw, X), X, len(self.outcomes))[0]
+        return by_rows(lambda X: family.mean(draw, X), X, len(self._outcomes))[0]
 
     def graph(self) -> pd.DataFrame:
         """The fitted graph: one row per clique and term that is not zero.
@@ -44,8 +44,8 @@ class _OnCliques(PatternProbabilities, _Estimate):
         The term ``(baseline)`` is the clique's natural parameter at the mean of the predictors.
         """
         intercept, beta = self._chosen()
-        values = np.vstack([self.X.mean(axis=0) @ beta + (0 if intercept is None else intercept), beta])
-        return graph_table(self.family, self.encoder.names, values != 0, estimate=values, **self._errors())
+        values = np.vstack([self._X.mean(axis=0) @ beta + (0 if intercept is None else intercept), beta])
+        return graph_table(self.family, self._encoder.names, values != 0, estimate=values, **self._errors())
 
     def _errors(self) -> dict[str, np.ndarray]:
         return {}
@@ -65,8 +65,8 @@ class MultivariateMode(_OnCliques, Mode):
     def _errors(self) -> dict[str, np.ndarray]:
         if self.covariance is None:
             return {}
-        centre = np.append([1.0] * (self.intercept is not None), self.X.mean(axis=0))
-        blocks = self.covariance.reshape(len(centre), -1, len(centre), len(self.outcomes))
+        centre = np.append([1.0] * (self.intercept is not None), self._X.mean(axis=0))
+        blocks = self.covariance.reshape(len(centre), -1, len(centre), len(self._outcomes))
         baseline = np.einsum("j,jaka,k->a", centre, blocks, centre)
         return {"se": np.vstack([np.sqrt(np.maximum(baseline, 0)), self.se])}
 
@@ -75,25 +75,25 @@ class MultivariateMode(_OnCliques, Mode):
 class StepwiseMode(MultivariateMode):
     """Its standard errors take no account of the search."""
 
-    history: dict[str, list[Any]]
+    _history: dict[str, list[Any]]
 
     @property
     def steps(self) -> pd.DataFrame:
         """The coefficient that each step added or dropped, with the model's size and AIC after it."""
-        return pd.DataFrame(self.history).rename_axis("step")
+        return pd.DataFrame(self._history).rename_axis("step")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SmoothMode(MultivariateMode):
     """A smoothing-spline ANOVA fit. Its standard errors are Wahba's Bayesian ones."""
 
-    components: dict[str, list[Any]]
+    _components: dict[str, list[Any]]
     gacv: float
 
     @property
     def smoothing(self) -> pd.DataFrame:
         """Each component's smoothing parameter on each clique, and its effective degrees of freedom."""
-        return pd.DataFrame(self.components)
+        return pd.DataFrame(self._components)
 
     def _heading(self, method: str) -> str:
         return super()._heading(f"smoothing splines, GACV {self.gacv:.5g}")
@@ -103,32 +103,32 @@ class SmoothMode(MultivariateMode):
 class MixedMode(MultivariateMode):
     """A fit with random intercepts. `log_likelihood` is Laplace's approximation to the marginal one."""
 
-    sd: np.ndarray
-    effects: np.ndarray
-    log_likelihood_without_groups: float
+    _sd: np.ndarray
+    _effects: np.ndarray
+    _log_likelihood_without_groups: float
 
     @property
     def group_sd(self) -> pd.Series:
         """The standard deviation of each clique's random intercepts."""
-        return pd.Series(self.sd, pd.Index(self.outcomes, name="outcome"), name="group_sd")
+        return pd.Series(self._sd, pd.Index(self._outcomes, name="outcome"), name="group_sd")
 
     @property
     def group_effects(self) -> pd.DataFrame:
         """The random intercepts' conditional modes: groups by cliques."""
         groups = pd.Index(self.family.group_levels, name=self.family.group)
-        return pd.DataFrame(self.effects, groups, self.group_sd.index)
+        return pd.DataFrame(self._effects, groups, self.group_sd.index)
 
     def group_test(self) -> pd.Series:
         """The likelihood-ratio test that every deviation is zero.
 
         That lies on the boundary, so the chi-squared p-value is conservative.
         """
-        statistic = max(2 * (self.log_likelihood - self.log_likelihood_without_groups), 0.0)
-        p_value = scipy.special.chdtrc(len(self.sd), statistic)
-        return pd.Series({"statistic": statistic, "df": len(self.sd), "p_value": p_value})
+        statistic = max(2 * (self.log_likelihood - self._log_likelihood_without_groups), 0.0)
+        p_value = scipy.special.chdtrc(len(self._sd), statistic)
+        return pd.Series({"statistic": statistic, "df": len(self._sd), "p_value": p_value})
 
     def _draw(self) -> Draws:
-        return {**super()._draw(), "group_effect": self.effects[None]}
+        return {**super()._draw(), "group_effect": self._effects[None]}
 
     def _heading(self, method: str) -> str:
         deviations = ", ".join(f"{name} {sd:.3g}" for name, sd in self.group_sd.items())
@@ -150,25 +150,25 @@ class PerCliquePath(MultivariatePath):
     `lam`, `coef`, `intercept`, `score`, `graph` and the predictions describe that fit.
     """
 
-    penalties: np.ndarray
-    tuned_beta: np.ndarray
-    tuned_intercept: np.ndarray | None
+    _penalties: np.ndarray
+    _tuned_beta: np.ndarray
+    _tuned_intercept: np.ndarray | None
     score: float
 
     def _chosen(self) -> tuple[np.ndarray | None, np.ndarray]:
-        return self.tuned_intercept, self.tuned_beta
+        return self._tuned_intercept, self._tuned_beta
 
     @property
     def lam(self) -> Any:
-        return pd.Series(self.penalties, pd.Index(self.outcomes, name="outcome"), name="lam")
+        return pd.Series(self._penalties, pd.Index(self._outcomes, name="outcome"), name="lam")
 
     @property
     def coef(self) -> Any:
-        return self._labelled(self.tuned_beta, "coef")
+        return self._labelled(self._tuned_beta, "coef")
 
     @property
     def intercept(self) -> Any:
-        return self.tuned_intercept
+        return self._tuned_intercept
 
     def predict(self, new: Any = None, *, lam: float | None = None) -> Any:
         """Each outcome's probability. `lam` takes one of the common `lambdas` in place of the tuned fit."""
@@ -176,6 +176,6 @@ class PerCliquePath(MultivariatePath):
 
     def __repr__(self) -> str:
         chosen = ", ".join(f"{name} {lam:.4g}" for name, lam in self.lam.items())
-        table = self._stacked(self.tuned_intercept, self.tuned_beta).to_frame("estimate")
+        table = self._stacked(self._tuned_intercept, self._tuned_beta).to_frame("estimate")
         choice = f"{self.criterion} chose {chosen} (score {self.score:.5g})"
         return "\n".join([self._heading("lasso with a penalty per clique"), choice, _shown(table, "coef")])

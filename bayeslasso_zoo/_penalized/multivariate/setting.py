@@ -10,7 +10,9 @@ from ..._errors import DataWarning, warn
 from ..._multivariate.likelihood import Likelihood, Point, informative
 from ..._problem import Problem
 from ...families._multivariate_bernoulli import MultivariateBernoulli
+from ..quadratic import from_root
 from ..results import described
+from ..twins import Twins
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Setting:
     def described(self) -> dict[str, Any]:
         rows = self.problem.rows
         labels = rows.to_numpy(int) if rows.dtype.kind in "iu" else list(map(str, rows))
-        return described(self.problem) | {"row_labels": labels}
+        return described(self.problem) | {"_row_labels": labels}
 
     def _in_user_units(self, values: np.ndarray) -> np.ndarray:
         """Along the first axis, from the likelihood's columns to the intercept, if any, and the terms."""
@@ -44,6 +46,16 @@ class Setting:
         if first:
             restored[0] = values[0] - np.tensordot(design.centre, restored[1:], 1)
         return restored
+
+    @cached_property
+    def _twins(self) -> Twins:
+        columns = self.problem.design.coefficient_rows(self.likelihood.intercept)
+        quadratic = from_root(columns, np.zeros(len(columns)))
+        return Twins.find(quadratic, int((~self.likelihood.penalized).sum()))
+
+    def even(self, coefficients: np.ndarray) -> np.ndarray:
+        """The penalised estimate in which identical columns share their effect on each clique equally."""
+        return np.array([self._twins.even(row) for row in coefficients])
 
     def restore(self, coefficients: np.ndarray) -> tuple[Any, np.ndarray]:
         """The intercepts, or None, and the slopes (term, clique)."""

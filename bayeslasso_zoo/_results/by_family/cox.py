@@ -1,5 +1,6 @@
 """Hazard ratios and survival curves."""
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from ... import _checks
 from ..._data.design import row_chunks
+from ...families._base import Draws
 from ...families._risk_sets import RiskSets
 from ..fit import Fit
 from ..posterior import equal_tails
@@ -48,8 +50,8 @@ class CoxFit(Fit):
             ``fit.survival(patients, times=[365, 730]).plot(drawstyle="steps-post")``
         """
         X, rows = self._encode(new)
-        y, beta = self._problem.y, self._posterior.joined()["beta"]
-        times = np.unique(y[y[:, 1] == 1, 0]) if times is None else _checked_times(times)
+        beta = self._posterior.joined()["beta"]
+        times = self._event_times() if times is None else _checked_times(times)
         if interval is not None:
             _checks.one_of("interval", interval, ("credible",))
             _checks.fraction("level", level)
@@ -58,21 +60,50 @@ class CoxFit(Fit):
             3 * len(times) * (len(X) + len(beta)),
             "ask for fewer rows or times",
         )
-        log_baseline = self._log_baseline(times, np.random.default_rng(_checks.whole("seed", seed, 0)))
-        curves = np.full((len(times), 3 if interval else 1, len(X)), np.nan)
+        curves = self._curves(beta, X, times, level if interval else None, _checks.whole("seed", seed, 0))
+        columns = pd.MultiIndex.from_product([["mean", "lower", "upper"], rows]) if interval else rows
+        return pd.DataFrame(curves.reshape(len(times), -1), pd.Index(times, name="time"), columns)
+
+    def _curves(
+        self, beta: np.ndarray, X: np.ndarray, times: np.ndarray, level: float | None, seed: int
+    ) -> np.ndarray:
+        """(time, statistic, row): the mean, and the limits if there is a level."""
+        log_baseline = self._log_baseline(beta, times, np.random.default_rng(seed))
+        curves = np.full((len(times), 3 if level else 1, len(X)), np.nan)
         for row in np.flatnonzero(~np.isnan(X).any(axis=1)):
             with np.errstate(over="ignore"):
                 alive = np.exp(-np.exp(log_baseline + (beta @ X[row])[:, None]))
             curves[:, 0, row] = alive.mean(axis=0)
-            if interval:
+            if level:
                 curves[:, 1:, row] = equal_tails(alive, level).T
-        curves[times > y[:, 0].max()] = np.nan
-        columns = pd.MultiIndex.from_product([["mean", "lower", "upper"], rows]) if interval else rows
-        return pd.DataFrame(curves.reshape(len(times), -1), pd.Index(times, name="time"), columns)
+        curves[times > self._problem.y[:, 0].max()] = np.nan
+        return curves
 
-    def _log_baseline(self, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Draws of log H0: (sample, time)."""
-        y, beta = self._problem.y, self._posterior.joined()["beta"]
+    def _event_times(self) -> np.ndarray:
+        y = self._problem.y
+        return np.unique(y[y[:, 1] == 1, 0])
+
+    def _simulator(
+        self, draws: Draws, fitted: Draws, rng: np.random.Generator
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """Pairs (time, status) from the curves of `survival`, censored only at the longest time observed."""
+        times, samples = self._event_times(), len(draws["beta"])
+        _checks.fits_in_memory(
+            f"{samples:,} baselines at {len(times):,} times", samples * len(times), "use fewer draws"
+        )
+        log_baseline = self._log_baseline(fitted["beta"], times, rng)
+        ends = np.append(times, self._problem.y[:, 0].max())
+
+        def simulate(X: np.ndarray) -> np.ndarray:
+            limits = np.log(rng.exponential(size=(samples, len(X)))) - draws["beta"] @ X.T
+            reached = np.array(list(map(np.searchsorted, log_baseline, limits)))
+            return np.stack([ends[reached], reached < len(times)], axis=-1)
+
+        return simulate
+
+    def _log_baseline(self, beta: np.ndarray, times: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A draw of log H0 for each of beta: (sample, time)."""
+        y = self._problem.y
         sets = RiskSets.of(y)
         X, events = self._encode(None)[0][sets.order], np.flatnonzero(sets.event)[::-1]
         passed = np.searchsorted(y[sets.order[events], 0], times, side="right")

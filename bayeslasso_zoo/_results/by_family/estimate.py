@@ -6,10 +6,21 @@ import numpy as np
 import pandas as pd
 
 from ..fit import Fit
+from ..validation import CrossValidation
 
 
 class EstimateFit(Fit):
     """Made by `fit_estimate`. `predict` gives the linear predictor."""
+
+    def kfold(self, folds: int = 10, *, seed: int = 0) -> CrossValidation:
+        """Refused, like `loo`."""
+        raise ValueError("a fit to an estimate has no rows of its own to cross-validate")
+
+    def _spreads(self) -> np.ndarray:
+        return np.zeros(len(self.coef))
+
+    def _groups(self) -> dict[str, Any]:
+        return {name: group for name, group in super()._groups().items() if name != "observed_data"}
 
     def _heading(self) -> str:
         schedule = self._schedule

@@ -1,6 +1,6 @@
 """The result of `fit` for correlated binary outcomes."""
 
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -20,11 +20,19 @@ class MultivariateBernoulliFit(PatternProbabilities, Fit):
     def family(self) -> MultivariateBernoulli:
         return cast(MultivariateBernoulli, self._problem.family)
 
-    def graph(self, *, level: float = 0.95) -> pd.DataFrame:
+    def graph(
+        self, *, of: Literal["outcomes", "coefficients"] = "outcomes", level: float = 0.95
+    ) -> pd.DataFrame:
         """The fitted graph: one row per clique and term whose credible interval excludes zero.
 
         The term ``(baseline)`` is the clique's natural parameter at the mean of the predictors.
+
+        Args:
+            of: ``"coefficients"`` gives the table of `Fit.graph` instead, under the graph Laplacian prior.
+            level: The probability of the intervals.
         """
+        if _checks.one_of("of", of, ("outcomes", "coefficients")) == "coefficients":
+            return super().graph()
         design, draws = self._problem.design, self._posterior.joined()
         values = np.concatenate([linear_predictor(draws, design.X.mean(axis=0)[None]), draws["beta"]], axis=1)
         lower, upper = equal_tails(values, _checks.fraction("level", level))
@@ -35,9 +43,8 @@ class MultivariateBernoulliFit(PatternProbabilities, Fit):
         family, design = self.family, self._problem.design
         if new is not None:
             return encode_with_groups(family, design.encoder, new)
-        return np.column_stack(
-            [design.X, family.group_codes]
-        ) if family.group else design.X, self._problem.rows
+        X = np.column_stack([design.X, family.group_codes]) if family.group else design.X
+        return X, self._problem.rows
 
     def _predictors(self, new: Any) -> tuple[MultivariateBernoulli, Draws, np.ndarray, pd.Index]:
         return self.family, self._posterior.joined(), *self._encode(new)

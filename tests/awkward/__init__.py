@@ -1,0 +1,1 @@
+"""Awkward but ordinary input, on every family, prior and entry point that it can reach."""
