@@ -1,7 +1,7 @@
 """Turn a result into JSON plus arrays, and back, without pickle.
 
 Only the classes in `known_classes` can be stored or rebuilt, and rebuilding one just sets attributes.
-Their names and attributes are part of the file format.
+Their names and attributes are part of the file format: a change to either needs a step in `migrations`.
 """
 
 import dataclasses

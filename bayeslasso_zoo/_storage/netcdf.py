@@ -2,21 +2,27 @@
 
 import json
 import os
+import pathlib
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._atomic import replacing
+from .._errors import listing
 from .._fit import result_of
+from .._penalized.results import Mode, Path
 from .._results.fit import Fit
 from .._sampling.kernel import STAT
 from . import codec
+from .classes import known_classes
+from .migrations import Manifest, format_version, migrate
 
-FORMAT_VERSION = 1
 _VERSION_KEY = "bayeslasso_zoo_format"
+_UPGRADE = "upgrade bayeslasso-zoo"
 
 
 def _checksum(array: np.ndarray) -> int:
@@ -50,7 +56,9 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     model = xarray.Dataset(
         {name: (f"{name}_index", a) for name, a in (flat | {"manifest": manifest}).items()}
     )
-    header = xarray.Dataset(attrs={_VERSION_KEY: FORMAT_VERSION, "bayeslasso_zoo": version("bayeslasso-zoo")})
+    header = xarray.Dataset(
+        attrs={_VERSION_KEY: format_version(), "bayeslasso_zoo": version("bayeslasso-zoo")}
+    )
     with replacing(path) as temporary:
         xarray.DataTree.from_dict({"/": header, **groups, "model": model}).to_netcdf(
             temporary, engine="h5netcdf"
@@ -63,29 +71,46 @@ def load(path: str | os.PathLike[str]) -> Any:
     Raises:
         ValueError: If the file is missing, damaged, foreign, or from a newer release.
     """
+    name = os.fspath(path)
+    manifest, arrays = read(path)
+    with _damage_reported(name):
+        unknown = {entry["class"] for entry in manifest["objects"]} - known_classes().keys()
+    if unknown:
+        raise ValueError(f"{name} holds {listing(sorted(unknown))}, new since this release: {_UPGRADE}")
+    with _damage_reported(name):
+        root = codec.decode(manifest["root"], manifest["objects"], arrays)
+        return root if isinstance(root, Mode | Path) else result_of(**root)
+
+
+def read(path: str | os.PathLike[str]) -> tuple[Manifest, dict[str, np.ndarray]]:
+    """A file's manifest and arrays, checked and brought up to the current format."""
     import h5py
 
-    name = os.fspath(path)
-    if not (location := Path(path).expanduser()).is_file():
+    name, current = os.fspath(path), format_version()
+    if not (location := pathlib.Path(path).expanduser()).is_file():
         raise ValueError(f"there is no file {name}")
+    with _damage_reported(name), h5py.File(location, "r") as file:
+        stored = int(np.ravel(file.attrs.get(_VERSION_KEY, 0))[0])
+        if 1 <= stored <= current:
+            manifest = json.loads(zlib.decompress(file["model/manifest"][()].tobytes()))
+            arrays = {key: _read_array(file, key, **entry) for key, entry in manifest["arrays"].items()}
+            migrate(manifest, arrays, stored)
+            return manifest, arrays
+    if stored > current:
+        raise ValueError(
+            f"{name} has format version {stored}, and this release reads up to {current}: {_UPGRADE}"
+        )
+    raise ValueError(f"{name} was not saved by bayeslasso_zoo")
+
+
+@contextmanager
+def _damage_reported(name: str) -> Iterator[None]:
     try:
-        with h5py.File(location, "r") as file:
-            stored = int(np.ravel(file.attrs.get(_VERSION_KEY, 0))[0])
-            if 1 <= stored <= FORMAT_VERSION:
-                manifest = json.loads(zlib.decompress(file["model/manifest"][()].tobytes()))
-                arrays = {key: _read_array(file, key, **entry) for key, entry in manifest["arrays"].items()}
-                root = codec.decode(manifest["root"], manifest["objects"], arrays)
-                return result_of(**root) if isinstance(root, dict) else root
+        yield
     except (OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError, zlib.error) as error:
         raise ValueError(
             f"{name} is damaged, or is not a saved fit ({type(error).__name__}: {error})"
         ) from None
-    if stored > FORMAT_VERSION:
-        raise ValueError(
-            f"{name} has format version {stored}, and this release reads up to {FORMAT_VERSION}: "
-            "upgrade bayeslasso-zoo"
-        )
-    raise ValueError(f"{name} was not saved by bayeslasso_zoo")
 
 
 def _read_array(file: Any, key: str, shape: list[int], dtype: str, crc32: int) -> np.ndarray:

@@ -1,0 +1,116 @@
+"""What tests/saved holds. ``python -m tests.samples`` adds what the current format lacks.
+
+It changes nothing that is there. Run it under ArviZ 0.23 and under 1.x.
+"""
+
+import json
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import bayeslasso_zoo as blz
+from bayeslasso_zoo import families, priors
+from bayeslasso_zoo._problem import Problem, catalogue
+from bayeslasso_zoo._results.arviz_bridge import is_legacy
+from bayeslasso_zoo._sampling.driver import Schedule
+from bayeslasso_zoo._storage import codec
+from bayeslasso_zoo._storage.migrations import format_version
+from bayeslasso_zoo.families._estimate import _Estimate
+
+from .small import MODELS, SAVED, table
+
+NEW = pd.DataFrame(
+    {
+        "<b>": [0.3, -1.2, 0.8],
+        "=A1 $x$": [-0.5, 0.1, 1.4],
+        "größe": ["ü", "<i>", "b"],
+        "y": [0.2, -0.7, 1.1],
+        "time": [0.4, 2.0, 1.1],
+        "score": [1.0, -0.3, 0.2],
+    }
+)
+_SHORT = {"chains": 2, "draws": 50, "warmup": 100}
+_PAIR = "event + other ~ `<b>` + `=A1 $x$`"
+_TRANSFORMS = "y ~ poly(score, 2) + bs(time, df=4) + cr(`<b>`, df=3) + s(`=A1 $x$`, df=3) + scale(time):größe"
+_BINARY, _GROUPED = families.MultivariateBernoulli(), families.MultivariateBernoulli(group="größe")
+_PRICED = families.RankProbit(item_covariates={"price": {"<i>": "y", "b": "time", "ü": "score"}})
+
+
+def _fit(formula, **options):
+    # Half of these rows have the shape of `small.fitted`, so two folds compile nothing more.
+    return partial(blz.fit, formula, table(120), **_SHORT, **options)
+
+
+def _estimate(method, formula, **options):
+    return partial(method, formula, table(120), **options)
+
+
+FITS = {family: _fit(formula, family=family) for family, formula in MODELS.items()} | {
+    "probit": _fit("event ~ `<b>`", family="probit", prior=priors.Normal({"<b>": 1}, {"<b>": 4})),
+    "transforms": _fit(_TRANSFORMS, prior=priors.GroupLasso([["poly(score, 2)", 2]])),
+    "clusters": _fit("größe ~ `<b>`", family=_PRICED, prior="multiple-shrinkage"),
+    "groups": _fit(_PAIR, family=_GROUPED, prior="graph-laplacian"),
+    "estimate": partial(blz.fit_estimate, {"<b>": 2.0, "score": 0.05}, np.diag([0.1, 0.2]), **_SHORT),
+}
+ESTIMATES = {
+    "mode": _estimate(blz.mode, MODELS["gaussian"], prior="flat"),
+    "mode-lasso": _estimate(blz.mode, MODELS["logit"], family="logit", prior=priors.Lasso(lam=2)),
+    "mode-multivariate": _estimate(blz.mode, _PAIR, family=_BINARY, prior="flat"),
+    "mode-stepwise": _estimate(blz.mode, _PAIR, family=_BINARY, search="forward"),
+    "mode-smooth": _estimate(blz.mode, "event + other ~ s(`<b>`, df=3)", family=_BINARY),
+    "mode-mixed": _estimate(blz.mode, _PAIR, family=_GROUPED),
+    "path": _estimate(blz.path, MODELS["gaussian"], count=4),
+    "path-multivariate": _estimate(blz.path, _PAIR, family=_BINARY, count=4),
+    "path-per-clique": _estimate(blz.path, _PAIR, family=_BINARY, count=4, criterion="bic", per_clique=True),
+}
+UNDER_BOTH = ("gaussian", "rank-probit", "mode-stepwise", "path")
+
+
+def attributes_in(objects):
+    """The names of the stored attributes, for each class among a manifest's objects."""
+    found = {}
+    for entry in objects:
+        found.setdefault(entry["class"], set()).update(entry["attributes"])
+    return {name: sorted(attributes) for name, attributes in sorted(found.items())}
+
+
+def stored_attributes():
+    """What this code would store of every class, found without sampling."""
+    problems = [
+        Problem.build(*make.args, family=make.keywords.get("family", "gaussian"))
+        for make in FITS.values()
+        if make.func is blz.fit
+    ]
+    others = [_Estimate(), Schedule(1, 1, 0, 1, 0)]
+    writer = codec.Writer({})
+    writer.encode([*problems, *others, *(make() for make in (catalogue(priors) | ESTIMATES).values())])
+    return attributes_in(writer.objects)
+
+
+def recorded(path):
+    return json.loads(path.read_text("utf-8")) if path.exists() else {}
+
+
+def _record(path, entries):
+    lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in sorted(entries.items()))
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
+
+
+def main():
+    warnings.simplefilter("ignore", blz.ConvergenceWarning)
+    folder = SAVED / f"{format_version()}-arviz{0 if is_legacy() else 1}"
+    folder.mkdir(exist_ok=True)
+    predictions = recorded(folder / "predictions.json")
+    for name, make in (FITS | ESTIMATES).items():
+        if name not in predictions and (is_legacy() or name in UNDER_BOTH):
+            (result := make()).save(folder / f"{name}.nc")
+            predictions[name] = result.predict(NEW).tolist()
+            _record(folder / "predictions.json", predictions)
+    attributes = SAVED / f"{format_version()}-attributes.json"
+    _record(attributes, stored_attributes() | recorded(attributes))
+
+
+if __name__ == "__main__":
+    main()
