@@ -30,4 +30,5 @@ def test_bad_input_is_one_line_and_status_two(capsys, arguments, message):
 
 def test_list(capsys):
     assert main(["list"]) == 0
-    assert "horseshoe" in capsys.readouterr().out
+    listed = capsys.readouterr().out
+    assert "horseshoe" in listed and "gao-simulation" in listed

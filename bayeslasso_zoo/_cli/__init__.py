@@ -10,9 +10,9 @@ from typing import Any
 from .. import __version__
 from .._errors import SamplingError
 from .._penalized.descent import Stalled
-from . import bracket, fit, listing, predict
+from . import bracket, fit, listing, predict, run
 
-_COMMANDS = {"fit": fit, "predict": predict, "bracket": bracket, "list": listing}
+_COMMANDS = {"fit": fit, "predict": predict, "run": run, "bracket": bracket, "list": listing}
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:
@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            _COMMANDS[arguments.command].run(arguments)
+            return _COMMANDS[arguments.command].run(arguments) or 0
         except BrokenPipeError:
             return 1
         except (ValueError, OSError, SamplingError, Stalled) as error:
@@ -41,4 +41,3 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 1 if isinstance(error, RuntimeError) else 2
         except KeyboardInterrupt:
             return 130
-    return 0

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from .. import tournament
+from .._csv import write_csv
 from .._data.columns import label
 from . import _shared
 
@@ -43,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
             sep="\n",
         )
         if out:
-            _shared.write_csv(table, out / "backtest.csv")
+            write_csv(table, out / "backtest.csv")
         return
     seasons = {label(season): season for season in teams.get("season", [])}
     result = tournament.forecast(
@@ -52,6 +53,6 @@ def run(arguments: argparse.Namespace) -> None:
     bracket = result.bracket(arguments.scoring)
     print(result, f"champion under {arguments.scoring} scoring: {bracket['pick'].iloc[-1]}", sep="\n")
     if out:
-        _shared.write_csv(result.advancement, out / "advancement.csv")
-        _shared.write_csv(bracket.set_index("round"), out / "bracket.csv")
+        write_csv(result.advancement, out / "advancement.csv")
+        write_csv(bracket.set_index("round"), out / "bracket.csv")
         result.plot(arguments.scoring).savefig(out / "bracket.png", dpi=130)

@@ -3,8 +3,9 @@
 import argparse
 from pathlib import Path
 
+from .._configs.fit import present
+from .._configs.sources import default_formula
 from .._fit import fit
-from .._results.posterior import format_summary
 from . import _shared
 
 
@@ -27,12 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
     table = _shared.read(arguments.data, arguments)
     if out := arguments.out:
         out.mkdir(parents=True, exist_ok=True)
-    formula = arguments.formula or ("y ~ ." if "y" in table.columns else f"`{table.columns[-1]}` ~ .")
+    formula = arguments.formula or default_formula(table)
     options = _shared.sampling_options(arguments)
     result = fit(formula, table, unpenalized=arguments.unpenalized, missing=arguments.missing, **options)
-    summary = result.summary()
-    if out:
-        result.save(out / "fit.nc")
-        _shared.write_csv(summary.rename_axis("parameter"), out / "summary.csv")
-        result.report(out / "report.html")
-    print(result._heading(), format_summary(summary), sep="\n")
+    print(present(result, out))

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._csv import write_csv
 from .._results.fit import Fit
 from .._storage import load
 from . import _shared
@@ -37,4 +38,4 @@ def run(arguments: argparse.Namespace) -> None:
     elif isinstance(predicted.columns, pd.RangeIndex):
         several = predicted.shape[1] > 1
         predicted.columns = [f"mean[{name}]" for name in _outcomes(model)] if several else ["mean"]
-    _shared.write_csv(predicted, arguments.out or sys.stdout)
+    write_csv(predicted, arguments.out or sys.stdout)

@@ -1,0 +1,68 @@
+"""Run a config's single fit."""
+
+from pathlib import Path
+
+from .. import families, priors
+from .._atomic import replacing
+from .._csv import write_csv
+from .._fit import fit
+from .._results.fit import Fit
+from .._results.posterior import format_summary
+from .._storage import load
+from .document import Section
+from .folder import Folder
+from .options import SHARED_KEYS, model_options, read_part, schedule_options
+from .sources import default_formula, find, reading_options
+from .work import Context, Report
+
+
+def present(result: Fit, out: Path | None) -> str:
+    """The summary as text. With `out`, the fit, its summary and its report are written there."""
+    summary = result.summary()
+    if out:
+        result.save(out / "fit.nc")
+        with replacing(out / "summary.csv") as temporary:
+            write_csv(summary.rename_axis("parameter"), temporary)
+        result.report(out / "report.html")
+    return f"{result._heading()}\n{format_summary(summary)}"
+
+
+class FitRun:
+    def __init__(self, section: Section, context: Context) -> None:
+        section.allow(SHARED_KEYS)
+        self.family = read_part("fit.family", section.get("family", (str, dict), "gaussian"), families)
+        prior = section.get("prior", (str, dict), self.family.instance.default_prior)
+        self.prior = read_part("fit.prior", prior, priors)
+        self.formula = section.get("formula", str, None)
+        self.options = (
+            model_options(section)
+            | schedule_options(section, context.quick)
+            | {"sampler": section.get("sampler", str, "auto")}
+        )
+        self.source = find(section.get("data", str), context.data or context.home, reading_options(section))
+        self.context = context
+
+    def run(self) -> Report:
+        identity = {
+            "kind": "fit",
+            "quick": self.context.quick,
+            "data": self.source.name,
+            "digests": {self.source.name: self.source.digest()},
+            "read": self.source.reading,
+            "formula": self.formula,
+            "prior": self.prior.description,
+            "family": self.family.description,
+        }
+        folder = Folder(self.context.out, identity | self.options, ("fit.nc", "summary.csv", "report.html"))
+        if (folder.path / "fit.nc").exists():
+            result = load(folder.path / "fit.nc")
+            trouble = result._convergence_problem()
+        else:
+            table = self.source.read()
+            model = {"prior": self.prior.instance, "family": self.family.instance}
+            result, trouble = (
+                fit(self.formula or default_formula(table), table, **model, **self.options),
+                None,
+            )
+        folder.claim()
+        return Report(present(result, folder.path), folder.path, [trouble] if trouble else [])

@@ -1,0 +1,76 @@
+"""The keys that a fit and a batch share: the model and the sampler."""
+
+import inspect
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+from .. import _checks
+from .._problem import catalogue
+from .._studies.study import QUICK_ITERATIONS
+from .document import Section
+
+SCHEDULE = {"chains": 4, "draws": 1000, "warmup": 500, "thin": 1, "seed": 0}
+SHARED_KEYS = (
+    *("data", "read", "formula", "prior", "family"),
+    *("unpenalized", "standardize", "intercept", "missing", "sampler", *SCHEDULE),
+)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A prior or a family, and the name and parameters that it was built from."""
+
+    instance: Any
+    description: dict[str, Any]
+
+    def __str__(self) -> str:
+        given = ", ".join(f"{key}={value!r}" for key, value in self.description.items() if key != "name")
+        return self.description["name"] + (f"({given})" if given else "")
+
+
+def read_part(
+    where: str, value: str | dict[str, Any], module: ModuleType, varied: Section | None = None
+) -> Part:
+    """Build one of `module`'s classes from its name, or from a table of its name and parameters.
+
+    `varied` adds the parameters of one point of a grid.
+    """
+    classes = catalogue(module)
+    table = Section({"name": value} if isinstance(value, str) else value, f"{where}.")
+    if "name" not in table:
+        table.allow({"name", *(key for cls in classes.values() for key in inspect.signature(cls).parameters)})
+    name = _checks.one_of(where, table.get("name", str), classes)
+    keys = list(inspect.signature(classes[name]).parameters)
+    table.allow(["name", *keys])
+    parameters = {key: table.values[key] for key in keys if key in table}
+    if varied is not None:
+        varied.allow(keys)
+        if twice := [key for key in parameters if key in varied]:
+            raise ValueError(f"give only one of {table.name(twice[0])} and {varied.name(twice[0])}")
+        parameters |= varied.values
+    try:
+        return Part(classes[name](**parameters), {"name": name} | parameters)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"in {where}, for {name!r}: {error}") from None
+
+
+def model_options(section: Section) -> dict[str, Any]:
+    return {
+        "unpenalized": None
+        if section.values.get("unpenalized") == []
+        else section.several("unpenalized", (str, int), None),
+        "standardize": section.get("standardize", bool, True),
+        "intercept": section.get("intercept", bool, True),
+        "missing": section.choice("missing", ("drop", "raise"), "drop"),
+    }
+
+
+def schedule_options(section: Section, quick: bool) -> dict[str, int]:
+    options = {
+        key: section.whole(key, 0 if key in ("warmup", "seed") else 1, default)
+        for key, default in SCHEDULE.items()
+    }
+    if quick:
+        options |= {key: min(options[key], QUICK_ITERATIONS) for key in ("draws", "warmup")} | {"thin": 1}
+    return options
