@@ -36,6 +36,6 @@ def test_links_resolve():
     links = [
         (page, link)
         for page in PAGES
-        for link in re.findall(r"\]\(([\w./-]+\.(?:md|png))", page.read_text("utf-8"))
+        for link in re.findall(r"\]\(([\w./-]+\.(?:md|png|ipynb))", page.read_text("utf-8"))
     ]
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
