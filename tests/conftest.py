@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import os
 from pathlib import Path
@@ -8,7 +9,27 @@ import pytest
 
 import bayeslasso_zoo as blz
 
+from .compiler import compile_quickly, shared_cache
+
 _DATA = Path(os.environ.get("BAYESLASSO_ZOO_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def pytest_configure(config):
+    compile_quickly()
+    cleanup = contextlib.ExitStack()
+    cleanup.enter_context(shared_cache())
+    config.add_cleanup(cleanup.close)
+    # Tracing makes millions of objects, and the collector would walk them all again and again.
+    gc.set_threshold(50_000, 20, 20)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file stays on one worker, with its kernels. The short contract rows go last, to even out the end."""
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.module.__name__))
+    items.sort(key=lambda item: item.path.parent.name == "contract")
 
 
 @pytest.fixture

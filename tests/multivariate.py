@@ -32,5 +32,5 @@ def scores(result, data):
     joint = result.predict_joint(data)
     patterns, names = joint.columns.to_frame(), [name.split(":") for name in result.coef.columns]
     residuals = [data[name].prod(axis=1) - joint.to_numpy() @ patterns[name].prod(axis=1) for name in names]
-    X = result.encoder.encode_new(data.drop(columns=outcomes))[0]
+    X = result._encoder.encode_new(data.drop(columns=outcomes))[0]
     return np.c_[np.ones(len(X)), X].T @ np.column_stack(residuals) / len(X)

@@ -68,7 +68,7 @@ def test_the_approximation_is_close_in_a_large_sample(table, family, response):
 
 def test_the_approximation_needs_a_maximum(table):
     family = Logit(approximate=True)
-    with pytest.raises(ValueError, match="separate the classes: fit the exact likelihood"):
+    with pytest.raises(ValueError, match=r"separate the classes \(separation\): fit the exact likelihood"):
         blz.fit("y ~ a + b + c", table.assign(y=table.a > 0), family=family)
     with pytest.raises(ValueError, match="separate the classes"):
         blz.fit("y ~ a + b + c", table.assign(c=table.y & (table.a > 2)), family=family)

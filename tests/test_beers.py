@@ -15,9 +15,6 @@ from .support import LARGEST_Z, assert_follows, assert_same_posterior, mean_and_
 TALL, WIDE = (12, 3), (6, 9)
 PROPER = blz.families.Gaussian(sigma2_prior=(3, 2))
 both_priors = pytest.mark.parametrize("prior", ["beers", "beers-uniform"])
-every_shape = pytest.mark.parametrize(
-    ("prior", "shape"), [("beers", TALL), ("beers", WIDE), ("beers-uniform", TALL)]
-)
 
 
 def arrays(shape=TALL):
@@ -54,6 +51,7 @@ def test_the_uniform_prior_matches_quadrature_for_any_shapes(a, b):
         assert abs(mean - (weights * values).sum()) < LARGEST_Z * error
 
 
+@pytest.mark.exhaustive
 def test_one_coefficient_makes_the_priors_the_same():
     X, y = arrays((12, 1))
     local, uniform = (quiet_fit(X, y, prior=prior, draws=2000) for prior in ("beers", "beers-uniform"))
@@ -83,50 +81,6 @@ def test_frozen_local_variances_are_exposed():
 
     with pytest.warns(blz.ConvergenceWarning, match=r"log_local\[x.\].*stuck"):
         blz.fit(*arrays(), prior=Frozen(), chains=1)
-
-
-@every_shape
-@pytest.mark.parametrize("unit", [1e6, 1e-6])
-def test_units_do_not_matter(prior, shape, unit):
-    X, y = arrays(shape)
-    stretch = np.where(np.arange(shape[1]) == 1, 1e-5, 1)
-    moved = X * stretch + 1e6 * (np.arange(shape[1]) == 0)
-    # The same seed follows the same path, until rounding errors have had time to grow.
-    plain, changed = (short_fit(*d, prior=prior, draws=4, warmup=0) for d in ((X, y), (moved, y * unit)))
-    np.testing.assert_allclose(changed.draws("beta") * stretch / unit, plain.draws("beta"), atol=1e-4)
-    np.testing.assert_allclose(changed.draws("r2"), plain.draws("r2"), atol=1e-4)
-
-
-@every_shape
-@pytest.mark.parametrize("noise", [1e-2, 1e-9, 0])
-def test_noiseless_data_give_finite_draws(prior, shape, noise):
-    X, y = arrays(shape)
-    fit = quiet_fit(X, 2 * X[:, 0] + noise * y, prior=prior, chains=2)
-    np.testing.assert_allclose(fit.predict(X), 2 * X[:, 0], atol=0.05 if shape == TALL else 1)
-
-
-def test_twins_share_the_effect():
-    X, y = arrays()
-    fit = blz.fit(X[:, [0, 0, 1, 2]], y, prior="beers", draws=3000)
-    difference, error = mean_and_error(fit.draws("beta") @ [1, -1, 0, 0])
-    assert abs(difference) < LARGEST_Z * error
-    assert fit.coef.iloc[:2].sum() == pytest.approx(2, abs=0.6)
-
-
-@both_priors
-def test_a_constant_column_is_left_out(prior):
-    X, y = arrays()
-    with pytest.warns(blz.DataWarning, match="constant column 'x1'"):
-        fit = short_fit(np.insert(X, 1, 7.0, axis=1), y, prior=prior)
-    np.testing.assert_allclose(fit.coef, np.insert(short_fit(X, y, prior=prior).coef, 1, 0))
-    if prior == "beers":
-        assert list(fit.summary("log_local").index) == [f"log_local[x{j}]" for j in (0, 2, 3)]
-
-
-@pytest.mark.portable
-def test_separated_classes_give_finite_draws():
-    X, _ = arrays()
-    assert short_fit(X, X[:, 0] > 0, prior="beers", family="logit").coef["x0"] > 1
 
 
 @pytest.mark.exhaustive
@@ -180,7 +134,10 @@ def test_refusals(make, message):
         make()
 
 
+@pytest.mark.portable
 def test_column_names_label_the_local_variances():
     X, y = arrays()
-    fit = short_fit(pd.DataFrame(X, columns=["mg/dl", "größe", "sigma"]), y, prior="beers")
+    X = pd.DataFrame(np.insert(X, 1, 7.0, axis=1), columns=["mg/dl", "k", "größe", "sigma"])
+    with pytest.warns(blz.DataWarning, match="constant column 'k'"):
+        fit = short_fit(X, y, prior="beers")
     assert list(fit.idata["posterior"]["log_local"].coords["penalized"].values) == ["mg/dl", "größe", "sigma"]

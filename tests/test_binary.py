@@ -137,21 +137,6 @@ def logit_fit(table, family="logit", **options):
     return short_fit("y ~ a + b + c", table, family=family, **options)
 
 
-def test_every_coding_gives_the_same_fit_and_names_the_event(table):
-    expected = logit_fit(table)
-    for coding, family, event in [
-        ((1, 2), "logit", "2"),
-        ((False, True), "logit", "True"),
-        (("no", "yes"), "logit", "yes"),
-        (("well", "ill"), Logit(event="ill"), "ill"),
-        ((1, 0), Logit(event=0), "0"),
-    ]:
-        fit = logit_fit(table.assign(y=np.array(coding)[table.y]), family)
-        pd.testing.assert_series_equal(fit.coef, expected.coef)
-        assert fit.family.event == event
-        assert f"logit (event: {event})" in repr(fit)
-
-
 def test_predictions_and_r2_follow_from_the_draws_in_any_units(table):
     moved = table.assign(a=table.a + 1e6, b=table.b * 1e-6)
     plain, fit = (logit_fit(data, draws=5, warmup=0) for data in (table, moved))
@@ -162,15 +147,6 @@ def test_predictions_and_r2_follow_from_the_draws_in_any_units(table):
     np.testing.assert_allclose(fit.draws("r2"), signal / (signal + np.pi**2 / 3), rtol=1e-6)
     assert set(np.unique(fit.predict_draws(predictive=True))) == {0, 1}
     assert np.isnan(fit.predict(moved[:2].assign(b=[np.nan, 0]))).tolist() == [True, False]
-
-
-def test_twins_share_their_effect_beside_a_constant_column(table):
-    with pytest.warns(blz.DataWarning, match="constant column 'k'"):
-        fit = quiet_fit("y ~ k + a + b + c", table.assign(k=3), family="logit")
-    assert fit.coef["k"] == 0
-    difference, error = mean_and_error(fit.draws("beta") @ [0, 1, 0, -1])
-    assert abs(difference) < LARGEST_Z * error
-    assert fit.coef["a"] > 0.2
 
 
 def test_a_normal_prior_holds_the_intercept(table):

@@ -52,7 +52,7 @@ FORMS = {
     "index column": csv(index=True),
     "row names from R": csv(index=True, index_label=False),
     "windows lines": csv(lineterminator="\r\n"),
-    "trailing delimiter": csv(lineterminator=",\n"),
+    "trailing delimiter": csv().replace("\n", ",\n"),
     "NA": csv(na_rep="NA"),
     "gzip": gzip.compress(csv().encode()),
 }
@@ -91,6 +91,7 @@ def test_workbooks_and_parquet(tmp_path):
         ("a,b,c\n1,2,3\n3,4\n6,7,8\n", "line 3 has 2 fields"),
         ("a;b\n1,234;2\n3;4\n", "'1,234' in column 'a', line 2 could have"),
         ("a;b\n1,5;2,5\n3.5;4\n", "'3.5' does not use the decimal mark"),
+        ("größe,b\n1,2\n3,".encode() + b"\xff\n", "UTF-8, but line 3 is not"),
         (b"PK\x03\x04 and no more", "not a zip file"),
         (bytes(range(256)), "not text"),
     ],
@@ -115,6 +116,30 @@ def test_numbers_survive_exactly(tmp_path_factory, rows, marks, encoding):
     table = pd.DataFrame([(0.5, 0.25), *rows], columns=["a", "b"])
     text = table.to_csv(index=False, sep=marks[0], decimal=marks[1])
     np.testing.assert_array_equal(read(tmp_path_factory.getbasetemp(), text.encode(encoding)), table)
+
+
+words = st.from_regex(r"x[a-zäß€,;|\"' <=]{0,5}[a-z]", fullmatch=True)
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(
+    names=st.lists(words, min_size=3, max_size=3, unique=True),
+    rows=st.lists(
+        st.tuples(st.none() | st.floats(-1e9, 1e9), st.integers(-(10**9), 10**9), words), max_size=6
+    ),
+    marks=st.sampled_from([(",", "."), (";", ","), ("\t", ","), ("\t", ".")]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be"]),
+    title=st.sampled_from(["", "Results\n", "# exported in May\n\n"]),
+    ending=st.sampled_from(["\n", "\r\n", "\n\n"]),
+    index=st.booleans(),
+)
+def test_tables_survive_however_they_are_saved(
+    tmp_path_factory, names, rows, marks, encoding, title, ending, index
+):
+    table = pd.DataFrame([(0.5, 1, "first"), (0.25, 2, "second"), *rows], columns=names)
+    text = title + table.to_csv(index=index, sep=marks[0], decimal=marks[1], lineterminator=ending)
+    found = read(tmp_path_factory.getbasetemp(), text.encode(encoding))
+    pd.testing.assert_frame_equal(found.reset_index(drop=True), table, check_exact=True)
 
 
 def test_polars_frames(diabetes):

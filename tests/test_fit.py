@@ -123,12 +123,12 @@ def test_nan_draws_are_an_error(diabetes):
 
 
 def test_draws_do_not_depend_on_blocks_threads_or_thinning(diabetes, monkeypatch):
-    whole = quiet_fit("y ~ .", diabetes, draws=9000).draws("beta")
-    monkeypatch.setattr(driver, "_BLOCK_SECONDS", 1e-4)
+    whole = quiet_fit("y ~ .", diabetes, draws=9000, warmup=50).draws("beta")
     monkeypatch.setattr(driver, "cores", lambda: 1)
-    np.testing.assert_array_equal(
-        quiet_fit("y ~ .", diabetes, draws=1000, thin=9).draws("beta"), whole[:, 8::9]
-    )
+    for seconds, draws in [(1e-2, 1000), (1e-6, 20)]:
+        monkeypatch.setattr(driver, "_BLOCK_SECONDS", seconds)
+        thinned = quiet_fit("y ~ .", diabetes, draws=draws, warmup=50, thin=9).draws("beta")
+        np.testing.assert_array_equal(thinned, whole[:, 8::9][:, :draws])
 
 
 def test_chains_start_apart(diabetes):

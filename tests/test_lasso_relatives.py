@@ -19,13 +19,7 @@ from bayeslasso_zoo._variates.noise import Noise, keys_from_seed
 from bayeslasso_zoo.priors import AdaptiveLasso, ElasticNet, FusedLasso, GraphLaplacian, GroupLasso
 from bayeslasso_zoo.priors._elastic_net import _depth, _excess, _hazard
 
-from .support import LARGEST_Z, assert_follows, mean_and_error, no_compilation, quiet_fit, short_fit
-
-NAMES = ["elastic-net", "graph-laplacian", "adaptive-lasso", "group-lasso", "fused-lasso"]
-every_prior = pytest.mark.parametrize("prior", NAMES)
-tall_and_wide = pytest.mark.parametrize(
-    "shape", [(40, 3), pytest.param((8, 12), marks=pytest.mark.exhaustive)], ids=["tall", "wide"]
-)
+from .support import LARGEST_Z, assert_follows, mean_and_error, no_compilation, short_fit
 
 
 def arrays(shape=(40, 3)):
@@ -203,53 +197,6 @@ def test_refusals(diabetes, make, message):
 def test_a_precision_too_large_for_memory_is_refused(prior):
     with pytest.raises(ValueError, match=r"GB of memory.*fewer terms"):
         blz.fit(*arrays((3, 150_000)), prior=prior)
-
-
-@every_prior
-@tall_and_wide
-def test_units_do_not_matter(prior, shape):
-    X, y = arrays(shape)
-    plain, changed = (
-        short_fit(*data, prior=prior, draws=10, warmup=0) for data in ((X, y), (1e3 * X + 1e6, y * 1e-6))
-    )
-    np.testing.assert_allclose(changed.draws("beta") * 1e9, plain.draws("beta"), atol=1e-4)
-
-
-@every_prior
-@tall_and_wide
-@pytest.mark.parametrize("noise", [1e-2, 1e-9, 0])
-def test_twins_and_noiseless_data_give_finite_draws(prior, shape, noise):
-    X, y = arrays(shape)
-    X[:, 1] = X[:, 0]
-    fit = quiet_fit(X, 2 * X[:, 0] + noise * y, prior=prior)
-    if prior == "elastic-net" and shape[0] < shape[1]:
-        # Eight rows do not overcome its default penalties, so the fit has the right shape but is shrunk.
-        assert np.corrcoef(fit.predict(X), X[:, 0])[0, 1] > 0.9
-    else:
-        np.testing.assert_allclose(fit.predict(X), 2 * X[:, 0], atol=0.1 if shape[0] > shape[1] else 1)
-
-
-@every_prior
-def test_twins_share_the_effect(prior):
-    X, y = arrays()
-    X[:, 2] = X[:, 0]
-    mean, error = mean_and_error(quiet_fit(X, y, prior=prior, draws=5000).draws("beta") @ [1, 0, -1])
-    assert abs(mean) < LARGEST_Z * error < 0.3
-
-
-@pytest.mark.exhaustive
-@every_prior
-def test_one_column_and_none(prior):
-    X, y = arrays()
-    assert short_fit(X[:, 0], y, prior=prior, chains=1).coef["x0"] == pytest.approx(2, abs=0.5)
-    assert short_fit(X, y, prior=prior, unpenalized=range(3)).coef["x0"] == pytest.approx(2, abs=0.5)
-
-
-@pytest.mark.exhaustive
-@every_prior
-def test_separated_classes_give_finite_draws(prior):
-    X, _ = arrays()
-    assert short_fit(X, X[:, 0] > 0, prior=prior, family="probit").coef["x0"] > 1
 
 
 @pytest.mark.portable

@@ -105,13 +105,6 @@ def test_bad_questions(fit, data, options, message):
         fit.predict_joint(data[:3], **options)
 
 
-def test_other_units_give_the_same_posterior(fit, data):
-    moved = short_fit(TRIPLE, data.assign(x1=data.x1 * 1e6, x2=data.x2 + 1e6), family=GROUPED, draws=200)
-    moved_rows = data[:5].assign(x1=data.x1 * 1e6, x2=data.x2 + 1e6)
-    np.testing.assert_allclose(moved.predict(moved_rows), fit.predict(data[:5]), atol=0.03)
-    np.testing.assert_allclose(moved.coef.loc["x1"] * 1e6, fit.coef.loc["x1"], atol=0.08)
-
-
 def test_separation_twins_and_constants(data):
     data = data.assign(a=data.x1 > 0, x3=data.x1, flat=2.0)
     with pytest.warns(blz.DataWarning, match="constant column 'flat'"):
@@ -139,17 +132,7 @@ def test_refusals(data, change, options, message):
         blz.fit(TRIPLE, data.assign(**change), **{"family": "multivariate-bernoulli"} | options)
 
 
-def test_requests_too_large_are_refused():
-    rng = np.random.default_rng(0)
-    X, y = rng.normal(size=(200, 30)), rng.integers(2, size=(200, 40))
-    with pytest.raises(ValueError, match=r"2\^40 patterns.*limit is 16 outcomes"):
-        blz.fit(X, y, family="multivariate-bernoulli")
-    with pytest.raises(ValueError, match=r"GB of memory.*lower the order"):
-        blz.fit(X, y[:, :16], family=MultivariateBernoulli(order=None))
-
-
-@pytest.mark.portable
-@pytest.mark.parametrize("kind", ["dense", "large", "grouped"])
+@pytest.mark.parametrize("kind", ["dense", "large", pytest.param("grouped", marks=pytest.mark.portable)])
 def test_momentum_and_its_solver_belong_to_one_mass(data, kind, monkeypatch):
     monkeypatch.setattr(_multivariate_bernoulli, "_LARGEST_DENSE_MASS", 0 if kind == "large" else 400)
     family = MultivariateBernoulli(group="site" if kind == "grouped" else None)

@@ -158,7 +158,7 @@ def test_smoothing_finds_the_curve_and_leaves_lines_straight():
     assert loss(smooth) < min(loss(mode(PAIR, train)), loss(mode(formula, train, prior=Ridge(tau=3))))
     # The reported parameters are those of loss + lam / 2 * the integral of f''^2.
     lam = smooth.smoothing.set_index(["clique", "component"]).lam["a", "s(x2)"]
-    curved = [smooth.encoder.names.index(f"s(x2)[{j}]") for j in range(1, 10)]
+    curved = [smooth._encoder.names.index(f"s(x2)[{j}]") for j in range(1, 10)]
     np.testing.assert_allclose(scores(smooth, train)[1:][curved, 0], lam * smooth.beta[curved, 0], atol=1e-9)
 
 

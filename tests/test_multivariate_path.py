@@ -22,11 +22,11 @@ def path(formula, data, order=2, **options):
 
 def assert_optimal(result, data, standardize=True, free=()):
     score, beta = scores(result, data), result.coef.to_numpy()
-    spread = result.X.std(axis=0, ddof=1)[:, None]
+    spread = result._X.std(axis=0, ddof=1)[:, None]
     weights = ~result.coef.index.isin(free)[:, None] * (spread if standardize else 1)
     bound, slopes = (
         np.asarray(result.lam) * weights + 0 * beta,
-        score[1:] - np.outer(result.X.mean(0), score[0]),
+        score[1:] - np.outer(result._X.mean(0), score[0]),
     )
     np.testing.assert_allclose(score[0], 0, atol=1e-8)
     excess = np.where(beta == 0, np.abs(slopes) - bound, np.abs(slopes - bound * np.sign(beta)))
@@ -79,7 +79,7 @@ def test_cross_validation_is_the_held_out_loss(data):
 
 
 def test_a_penalty_per_clique(data):
-    result = path(PAIR, data, per_term=True, criterion="bgacv")
+    result = path(PAIR, data, per_clique=True, criterion="bgacv")
     assert result.score < result.scores.min()
     assert list(result.lam.index) == ["a", "b", "a:b"] and result.lam.nunique() == 3
     assert_optimal(result, data)
@@ -101,7 +101,7 @@ def test_twins_constants_separation_and_more_terms_than_rows():
 
 
 def test_nothing_to_penalise(data):
-    result = path(PAIR, data, unpenalized=["x1", "x2", "x3"], per_term=True)
+    result = path(PAIR, data, unpenalized=["x1", "x2", "x3"], per_clique=True)
     np.testing.assert_allclose(
         result.coef, blz.mode(PAIR, data, family=result.family, prior="flat").coef, atol=1e-6
     )

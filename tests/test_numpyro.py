@@ -23,13 +23,12 @@ def assert_matches_fit(samples, fit):
         assert largest_difference(samples[name], fit.draws(name)) < LARGEST_Z
 
 
-@pytest.mark.portable
 @pytest.mark.parametrize(
     "options",
     [
-        {},
+        pytest.param({}, marks=pytest.mark.portable),
         {"progress_bar": True},
-        {"num_chains": 2, "chain_method": "vectorized"},
+        pytest.param({"num_chains": 2, "chain_method": "vectorized"}, marks=pytest.mark.portable),
         {"num_chains": 2, "chain_method": "sequential"},
     ],
     ids=["plain", "progress", "vectorized", "sequential"],

@@ -178,12 +178,6 @@ def test_first_choices_alone_fit_a_multinomial_probit(drinks):
         fit.rank_correlation(picks[:2].assign(pick=["tea", "gin"]))
 
 
-def test_a_perfect_predictor_and_twin_columns_give_finite_draws(drinks):
-    separated = drinks.assign(tea=drinks["age"] - 40, milk=0, juice=40 - drinks["age"], income=drinks["age"])
-    separated.loc[separated["age"].idxmax(), ITEMS] = [0, 1, 2]
-    assert (rank_fit(separated).coef.sum() > 0).all()
-
-
 def test_item_covariates_and_a_constant_column(drinks):
     drinks.loc[:20, ["juice", "price_juice"]] = NAN
     with pytest.warns(blz.DataWarning, match="constant column 'income'"):

@@ -1,4 +1,4 @@
-"""The gamma mixtures against their papers' definitions, and awkward input for them and their kin."""
+"""The gamma mixtures against their papers' definitions."""
 
 import jax
 import jax.numpy as jnp
@@ -14,20 +14,17 @@ from bayeslasso_zoo._variates.noise import Noise, keys_from_seed
 from bayeslasso_zoo.priors import R2D2, Cauchy, DirichletLaplace, NormalGamma
 
 from .contract.joint import forward_draws
-from .support import assert_follows, quiet_fit, short_fit
-from .test_awkward_gaussian import arrays
+from .support import assert_follows, short_fit
 
 COUNT = 20_000
-TALL, WIDE = (40, 4), (8, 12)
-
-
-def exhaustive(*values):
-    return pytest.param(*values, marks=pytest.mark.exhaustive)
 
 
 def problem(prior):
     family = blz.families.Gaussian(sigma2_prior=(3, 2))
-    return Problem.build(*arrays(), prior=prior, family=family, standardize=False)
+    rng = np.random.default_rng(0)
+    return Problem.build(
+        rng.normal(size=(40, 4)), rng.normal(size=40), prior=prior, family=family, standardize=False
+    )
 
 
 def printed_r2d2(rng):
@@ -87,64 +84,6 @@ def test_update_alone_keeps_the_prior_across_the_floor(prior):
     assert_follows(log_gammas, stats.loggamma(shape[0]).cdf)
     if bound._laplace:
         assert_follows(np.exp(log_mixing), stats.expon.cdf)
-
-
-ANY_SHAPE = ["normal", "cauchy", "r2d2", "normal-gamma", "dirichlet-laplace"]
-ROUTINE = {("normal", TALL), ("r2d2", TALL)}
-every_model = pytest.mark.parametrize(
-    ("prior", "shape"),
-    [
-        row if row in ROUTINE else exhaustive(*row)
-        for row in [(p, s) for p in ANY_SHAPE for s in (TALL, WIDE)]
-    ],
-)
-
-
-@every_model
-@pytest.mark.parametrize("unit", [1e6, 1e-6])
-def test_units_do_not_matter(prior, shape, unit):
-    X, y = arrays(shape)
-    stretch = np.where(np.arange(shape[1]) == 1, 1e-5, 1)
-    moved = X * stretch + 1e6 * (np.arange(shape[1]) == 0)
-    plain, changed = (short_fit(*d, prior=prior, draws=10, warmup=0) for d in ((X, y), (moved, y * unit)))
-    np.testing.assert_allclose(changed.draws("beta") * stretch / unit, plain.draws("beta"), atol=1e-4)
-    np.testing.assert_allclose(changed.draws("sigma") / unit, plain.draws("sigma"), rtol=1e-4)
-
-
-@pytest.mark.exhaustive
-@pytest.mark.parametrize("prior", ["flat", "g-prior"])
-def test_full_rank_priors_in_any_units_and_without_noise(prior):
-    for unit in (1e6, 1e-6):
-        test_units_do_not_matter(prior, TALL, unit)
-    X, _ = arrays()
-    np.testing.assert_allclose(quiet_fit(X, X @ [1, 2, 3, 4], prior=prior).coef, [1, 2, 3, 4], rtol=1e-8)
-
-
-@every_model
-@pytest.mark.parametrize("noise", [1e-2, 1e-9, 0])
-def test_twins_and_noiseless_data_give_finite_draws(prior, shape, noise):
-    X, y = arrays(shape)
-    X[:, 1] = X[:, 0]
-    fit = quiet_fit(X, 2 * X[:, 0] + noise * y, prior=prior)
-    np.testing.assert_allclose(fit.predict(X), 2 * X[:, 0], atol=0.1 if shape == TALL else 1)
-
-
-@pytest.mark.parametrize("prior", [p if (p, TALL) in ROUTINE else exhaustive(p) for p in ANY_SHAPE])
-def test_twins_share_the_effect(prior):
-    X, y = arrays()
-    X[:, 1] = X[:, 0]
-    beta = quiet_fit(X, y, prior=prior, draws=20_000).draws("beta")
-    assert (beta[..., 0] > beta[..., 1]).mean() == pytest.approx(0.5, abs=0.1)
-
-
-@pytest.mark.exhaustive
-@pytest.mark.parametrize("prior", [*ANY_SHAPE, "flat", "g-prior"])
-def test_one_column_beside_a_constant_one(prior):
-    X, y = arrays()
-    with pytest.warns(blz.DataWarning, match="constant column 'x0'"):
-        fit = short_fit(np.column_stack([np.ones(40), X[:, 0]]), y, prior=prior, chains=1)
-    np.testing.assert_allclose(fit.coef, [0, 2], atol=0.5)
-    assert fit.summary().drop("beta[x0]").notna().all(axis=None)
 
 
 @pytest.mark.exhaustive

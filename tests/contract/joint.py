@@ -17,29 +17,45 @@ from bayeslasso_zoo._sampling.kernel import STAT
 from bayeslasso_zoo._variates.noise import keys_from_seed
 
 
+def draws_of(function, count):
+    """`function` of `count` random keys. It runs once, so optimising it would cost more than it saves."""
+    run = jax.jit(
+        lambda key: jax.vmap(function)(jax.random.split(key, count)),
+        compiler_options={"xla_backend_optimization_level": 0},
+    )
+    return jax.tree.map(np.asarray, without_hints(run)(jax.random.key(0)))
+
+
 def forward_draws(model, count):
     """What a NumPyro model reports when its latent sites are drawn from their priors."""
     with float64():
         model = to_device(model)
-        draw = without_hints(jax.jit(jax.vmap(lambda key: numpyro.handlers.seed(model, key)())))
-        return jax.tree.map(np.asarray, draw(jax.random.split(jax.random.key(0), count)))
+        return draws_of(lambda key: numpyro.handlers.seed(model, key)(), count)
 
 
-def _chain(kernel, key, iterations):
-    state, template = driver.start(kernel, key)
+def _chains(kernels, count, iterations):
+    """Two chains of each kernel, as arrays (chain, kernel, draw, ...)."""
     thin = -(-iterations // 50)
-    _, rows = driver.advance(kernel, state, key, np.array([0, 2 * iterations, iterations, thin]))
-    rows = np.asarray(rows)[: iterations // thin]
+    plan, kept = np.array([0, 2 * iterations, iterations, thin]), []
+    with float64(), single_threaded_blas():
+        for kernel, keys in zip(kernels, keys_from_seed(2, 2 * count).reshape(-1, 2), strict=True):
+            # A jitted call copies arrays to the device far faster than `to_device` does.
+            kernel = jax.tree.map(np.asarray, kernel)
+            starts = [driver.start(kernel, key) for key in keys]
+            runs = [
+                driver.advance(kernel, start[0], key, plan) for start, key in zip(starts, keys, strict=True)
+            ]
+            kept.append(np.stack([np.asarray(rows)[: iterations // thin] for _, rows in runs]))
+    rows = np.stack(kept, axis=1)
     assert np.isfinite(rows).all()
-    names = sorted(template)
-    parts = np.split(rows, np.cumsum([template[name].size for name in names])[:-1], axis=1)
-    return {
-        name: part.reshape(len(rows), *template[name].shape) for name, part in zip(names, parts, strict=True)
-    }
+    return driver.named(rows, {name: value.shape for name, value in starts[0][1].items()})
 
 
-def _share_below(draws, truth):
-    return ((draws < truth).mean(axis=0) + (draws <= truth).mean(axis=0)).ravel() / 2
+def _score(draws, truth):
+    """The largest |z| for draws (replicate, draw, ...) and true values (replicate, 1, ...)."""
+    shares = ((draws < truth).mean(axis=1) + (draws <= truth).mean(axis=1)) / 2
+    z = abs(shares.mean(axis=0) - 0.5) / np.maximum(shares.std(axis=0), 1e-12) * np.sqrt(len(shares))
+    return float(z.max())
 
 
 def calibration_scores(case):
@@ -57,24 +73,21 @@ def calibration_scores(case):
     if len(design.free) and "r2" in names:
         # A flat prior is calibrated only for quantities that shift with its coefficient.
         names.remove("r2")
-    shares = {}
-    keys = keys_from_seed(2, 2 * case.replicates).reshape(-1, 2)
-    with float64(), single_threaded_blas():
-        for index, y in enumerate(responses):
-            kernel = to_device(family.kernel(design, y, prior, case.sampler))
-            draws, other = (_chain(kernel, key, case.iterations) for key in keys[index])
-            truth = {name: values[index : index + 1] for name, values in truths.items()}
-            quantities = {name: (draws[name], truth[name]) for name in names}
-            for name in names:
-                centre = np.median(other[name], axis=0)
-                quantities[f"spread of {name}"] = (abs(draws[name] - centre), abs(truth[name] - centre))
-            quantities["size of beta"] = [abs(d["beta"][:, design.penalized]) for d in (draws, truth)]
-            quantities["log likelihood"] = [
-                family.log_likelihood(d, design.X, y).sum(axis=1) for d in (draws, truth)
-            ]
-            for name, pair in quantities.items():
-                shares.setdefault(name, []).append(_share_below(*pair))
-    return {
-        name: float(np.max(abs(np.mean(u, 0) - 0.5) / np.maximum(np.std(u, 0), 1e-12)) * np.sqrt(len(u)))
-        for name, u in shares.items()
-    }
+    kernels = (family.kernel(design, y, prior, case.sampler) for y in responses)
+    chains = _chains(kernels, case.replicates, case.iterations)
+    draws = {name: values[0] for name, values in chains.items()}
+    truth = {name: values[:, None] for name, values in truths.items()}
+
+    def log_likelihood(values):
+        each = ({name: value[index] for name, value in values.items()} for index in range(case.replicates))
+        return np.array(
+            [family.log_likelihood(d, design.X, y).sum(axis=1) for d, y in zip(each, responses, strict=True)]
+        )
+
+    scores = {name: _score(draws[name], truth[name]) for name in names}
+    for name in names:
+        centre = np.median(chains[name][1], axis=1, keepdims=True)
+        scores[f"spread of {name}"] = _score(abs(draws[name] - centre), abs(truth[name] - centre))
+    scores["size of beta"] = _score(*(abs(d["beta"][:, :, design.penalized]) for d in (draws, truth)))
+    scores["log likelihood"] = _score(log_likelihood(draws), log_likelihood(truth))
+    return scores

@@ -9,15 +9,21 @@ from bayeslasso_zoo._problem import catalogue
 from bayeslasso_zoo._variates.gamma import gamma_above_one
 from bayeslasso_zoo.priors._lasso import _UniformMixtureLasso
 
+from ..compiler import default_compiler
 from ..support import LARGEST_Z, assert_same_posterior, no_compilation, quiet_fit, short_fit
 from .case import Case
 from .cases import ALL
 from .joint import calibration_scores
 
+# The dearest comparisons with NUTS, and those of pairs that another default row compares.
+EXHAUSTIVE_NUTS = {"multiple-shrinkage", "lasso-lam2", "logit-lasso-wide"}
 
-def _row(case):
+
+def _row(case, exhaustive=False):
     # A case's tests share a worker, and so its compiled kernel.
-    marks = [pytest.mark.xdist_group(case.name), *([pytest.mark.exhaustive] if case.exhaustive else [])]
+    marks = [pytest.mark.xdist_group(case.name)]
+    if case.exhaustive or exhaustive:
+        marks.append(pytest.mark.exhaustive)
     return pytest.param(case, id=case.name, marks=marks)
 
 
@@ -26,18 +32,23 @@ def case(request):
     return request.param
 
 
+@default_compiler()
 def test_joint_distribution(case):
     scores = calibration_scores(case)
     assert max(scores.values()) < LARGEST_Z, scores
 
 
+@pytest.mark.parametrize("case", [_row(c, c.name in EXHAUSTIVE_NUTS) for c in ALL], indirect=True)
 def test_agrees_with_nuts(case):
     data, arguments = case.data(), case.arguments()
-    gibbs = quiet_fit(*data, **arguments, sampler=case.sampler, draws=2500, thin=-(-case.iterations // 100))
+    thin = -(-case.iterations // 100)
+    with default_compiler():
+        gibbs = quiet_fit(*data, **arguments, sampler=case.sampler, draws=2500, thin=thin)
     nuts = quiet_fit(*data, **arguments, sampler="nuts", chains=2, draws=case.nuts_draws)
     assert_same_posterior(gibbs, nuts)
 
 
+@default_compiler()
 def test_shapes_labels_and_seeds(case):
     X, y = case.data()
     arguments = case.arguments() | {"sampler": case.sampler}
@@ -76,6 +87,7 @@ class PrintedLambdaUpdate(_UniformMixtureLasso):
         return state._replace(scales=state.scales | {"lam": lam})
 
 
+@default_compiler()
 def test_the_printed_lambda_update_fails():
     case = Case("printed", PrintedLambdaUpdate(lam_prior=(4, 2)))
     assert calibration_scores(case)["lam"] > 2 * LARGEST_Z

@@ -71,4 +71,5 @@ CASES = [
     binary_case("probit-beers-uniform", BEERSUniform(a=1, b=3), PROBIT, **BRIEF),
     binary_case("logit-beers-uniform", BEERSUniform(a=4, b=6), LOGIT, **BRIEF),
     cox_case("cox-beers", BEERS(a=2, b=3, nu=0.8, mu=0.5), truth=beers_truth, **BRIEF | {"iterations": 100}),
+    cox_case("cox-beers-uniform", BEERSUniform(a=2, b=3), **BRIEF | {"iterations": 100}),
 ]

@@ -1,14 +1,13 @@
 """The lasso's relatives: elastic net, graph Laplacian, and the adaptive, group and fused lassos."""
 
-import jax
 import numpy as np
 import numpyro
 
 from bayeslasso_zoo._runtime import float64, to_device
-from bayeslasso_zoo._sampling.fusion import without_hints
 from bayeslasso_zoo.priors import AdaptiveLasso, ElasticNet, FusedLasso, GraphLaplacian, GroupLasso
 
 from ..case import Case
+from ..joint import draws_of
 from .binary import LOGIT, PROBIT, WIDE, binary_case
 from .cox import cox_case
 
@@ -23,9 +22,8 @@ def by_rejection(problem, count, rng):
 
     with float64():
         model = to_device(problem.hierarchy("auto"))
-        keys = jax.random.split(jax.random.key(0), 100 * count)
-        values, log_weight = jax.tree.map(np.asarray, without_hints(jax.jit(jax.vmap(propose)))(keys))
-    kept = np.flatnonzero(rng.exponential(size=len(keys)) > log_weight.max() - log_weight)
+        values, log_weight = draws_of(propose, 100 * count)
+    kept = np.flatnonzero(rng.exponential(size=len(log_weight)) > log_weight.max() - log_weight)
     assert len(kept) >= count
     return {name: draws[kept[:count]] for name, draws in values.items()}
 

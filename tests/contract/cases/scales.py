@@ -53,10 +53,7 @@ CASES += [
         for family in (PROBIT, LOGIT)
         for name, prior in WITHOUT_SIGMA.items()
     ),
-    *(
-        cox_case(f"cox-{name}", WITHOUT_SIGMA[name], exhaustive=True)
-        for name in ("normal", "g-prior", "r2d2")
-    ),
+    *(cox_case(f"cox-{name}", prior, exhaustive=True) for name, prior in WITHOUT_SIGMA.items()),
     binary_case("logit-g-prior-success", GPrior(success=(2, 3)), LOGIT, exhaustive=True),
     binary_case("probit-r2d2-wide", WITHOUT_SIGMA["r2d2"], PROBIT, shape=WIDE, exhaustive=True),
 ]
