@@ -60,6 +60,16 @@ def test_a_fit_equals_the_call_and_is_never_overwritten(run, out, diabetes, tmp_
     assert contents(out) == before
 
 
+def test_flags_override_the_length_of_the_chains(run, out, monkeypatch):
+    monkeypatch.setattr("bayeslasso_zoo._results.page.report", lambda fit: "the pictures are slow to draw")
+    run("fit", 'data = "diabetes"', "--draws", 60)
+    assert blz.load(out / "fit.nc").draws("sigma").shape == (4, 60)
+    assert (
+        "warmup was 100 and is now 7"
+        in run("fit", 'data = "diabetes"', "--warmup", 7, "--draws", 60, status=2).err
+    )
+
+
 def test_files_that_no_run_wrote_are_left_alone(run, out):
     out.mkdir()
     (out / "summary.csv").write_text("mine")

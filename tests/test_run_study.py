@@ -135,6 +135,21 @@ def test_ctrl_c_keeps_what_was_finished(toy):
     assert len(toy.calls) == 2
 
 
+def test_chain_lengths_replace_the_studys_own_and_are_shown(toy, tmp_path):
+    def lengths():
+        options = toy.calls[0].sampling(draws=10_000, warmup=1000)
+        return options["draws"], options["warmup"]
+
+    assert "No paper; draws = 300\n" in toy.run(keys="draws = 300").out
+    assert lengths() == (300, 1000)
+    assert "draws was 300 and is now not set" in toy.run(status=2).err
+    toy.run("--draws", 500, "--warmup", 0, "--out", tmp_path / "flags", keys="draws = 300")
+    assert lengths() == (500, 0)
+    toy.run("--quick", keys="draws = 300\nwarmup = 20")
+    assert lengths() == (100, 20)
+    assert "--draws must be" in toy.run("--draws", 0, status=2).err
+
+
 def test_another_seed_is_refused(toy):
     toy.run()
     assert "seed was 0 and is now 4" in toy.run(keys="seed = 4", status=2).err

@@ -13,6 +13,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--data", type=Path, metavar="DIR", help="the folder that holds the data files")
     parser.add_argument("--quick", action="store_true", help="a short trial, saved apart from full results")
     parser.add_argument("--replicates", type=int, metavar="N", help="of each setting of a study")
+    parser.add_argument("--draws", type=int, metavar="N", help="per chain, in every fit")
+    parser.add_argument("--warmup", type=int, metavar="N", help="iterations to discard, in every fit")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -22,6 +24,8 @@ def run(arguments: argparse.Namespace) -> int:
         data=arguments.data,
         quick=arguments.quick,
         replicates=arguments.replicates,
+        draws=arguments.draws,
+        warmup=arguments.warmup,
     )
     try:
         report = work.run()

@@ -11,6 +11,7 @@ from .._studies.study import QUICK_ITERATIONS
 from .document import Section
 
 SCHEDULE = {"chains": 4, "draws": 1000, "warmup": 500, "thin": 1, "seed": 0}
+LEAST_LENGTHS = {"draws": 1, "warmup": 0}
 SHARED_KEYS = (
     *("data", "read", "formula", "prior", "family"),
     *("unpenalized", "standardize", "intercept", "missing", "sampler", *SCHEDULE),

@@ -14,6 +14,7 @@ from .._studies import studies
 from .._studies.study import Replicate, Setting
 from .document import Section
 from .folder import Folder, digest
+from .options import LEAST_LENGTHS
 from .work import Context, Records, Report, once_each, recorded_warnings, remark
 
 _QUICK_REPLICATES = 2
@@ -26,13 +27,16 @@ def replicate_seed(seed: int, setting: str, position: int) -> int:
 
 class StudyRun:
     def __init__(self, section: Section, context: Context) -> None:
-        section.allow(("name", "settings", "replicates", "seed", "data"))
+        section.allow(("name", "settings", "replicates", "seed", "data", *LEAST_LENGTHS))
         known = studies()
         self.study = known[section.choice("name", known)]
         offered = {setting.name: setting for setting in self.study.settings}
         names = dict.fromkeys(section.several("settings", str, offered))
         self.settings = [offered[_checks.one_of(section.name("settings"), name, offered)] for name in names]
         self.seed = section.whole("seed", 0, 0)
+        self.lengths = {
+            key: section.whole(key, least, None) for key, least in LEAST_LENGTHS.items() if key in section
+        }
         replicates = section.whole("replicates", 1, None)
         if context.quick:
             self.settings = [setting for setting in self.settings if setting.quick] or self.settings[:1]
@@ -48,7 +52,8 @@ class StudyRun:
         if not settings:
             raise ValueError("; ".join(skipped))
         identity = {"kind": "study", "name": self.study.name, "seed": self.seed, "quick": self.context.quick}
-        folder = Folder(self.context.out, identity, _OUTPUTS)
+        lengths = {key: self.lengths.get(key) for key in LEAST_LENGTHS}
+        folder = Folder(self.context.out, identity | lengths, _OUTPUTS)
         folder.claim()
         # Every setting's data are checked against its saved replicates before any work begins.
         stores = [self._store(setting) for setting in settings]
@@ -88,7 +93,7 @@ class StudyRun:
         seed = replicate_seed(self.seed, setting.name, position)
         try:
             with recorded_warnings() as raised:
-                results = setting.run(Replicate(seed, self.context.quick, self.data))
+                results = setting.run(Replicate(seed, self.context.quick, self.data, self.lengths))
             values = {name: float(value) for name, value in results.items()}
             for figure in setting.figures:
                 if not math.isfinite(values[figure.name]):
@@ -123,7 +128,8 @@ class StudyRun:
             folder.write_table(name, pd.DataFrame(rows, columns=["setting", "replicate", "seed", *columns]))
 
         among = f"{sum(len(records) for _, records in done)} replicates"
-        heading = f"{self.study.name}: {self.study.source}"
+        changed = (f"{key} = {length}" for key, length in self.lengths.items())
+        heading = "; ".join([f"{self.study.name}: {self.study.source}", *changed])
         errors = [
             f"{len(failed)} of {among} failed, and are left out of the table (see errors.csv). "
             f"The first, replicate {position} of {name!r}: {category}: {message}"

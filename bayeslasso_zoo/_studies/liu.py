@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-import bayeslasso_zoo as blz
-
+from .._fit import fit
+from .._penalized.path import path
+from .._penalized.results import Path
 from .designs import (
     autoregressive,
     equicorrelated,
@@ -86,16 +87,16 @@ _PUBLISHED: dict[int, dict[str, tuple[float | None, ...]]] = {
 }
 
 
-def _cross_validated(X: np.ndarray, y: np.ndarray, seed: int) -> dict[str, blz.Path]:
+def _cross_validated(X: np.ndarray, y: np.ndarray, seed: int) -> dict[str, Path]:
     """Each penalty's best path over the same five folds. The paper gives no grids."""
     candidates: dict[str, list[dict[str, Any]]] = {
         "Lasso": [{"penalty": "lasso"}],
         "EN": [{"penalty": "elastic-net", "l1_ratio": ratio} for ratio in (0.1, 0.5, 0.9)],
         "OSCAR": [{"penalty": "oscar", "c": weight / (X.shape[1] - 1)} for weight in (0.25, 1, 4)],
     }
-    trace = partial(blz.path, X, y, count=30, folds=5, seed=seed, **_AS_SIMULATED)
+    trace = partial(path, X, y, count=30, folds=5, seed=seed, **_AS_SIMULATED)
     return {
-        method: min((trace(**options) for options in grid), key=lambda path: path.scores.min())
+        method: min((trace(**options) for options in grid), key=lambda tuned: tuned.scores.min())
         for method, grid in candidates.items()
     }
 
@@ -106,10 +107,10 @@ def _scores(scenario: Scenario, replicate: Replicate) -> dict[str, float]:
         for rows in (scenario.rows, scenario.test_rows)
     )
     paths = _cross_validated(X, y, replicate.seed)
-    estimates = {method: (path.coef, path.coef != 0) for method, path in paths.items()}
+    estimates = {method: (tuned.coef, tuned.coef != 0) for method, tuned in paths.items()}
     for method, prior in _PRIORS.items():
-        fit = blz.fit(X, y, prior=prior, **_AS_SIMULATED | replicate.sampling(draws=1500, warmup=500))
-        estimates[method] = fit.coef, fit.select("neighborhood", threshold=0.5)
+        fitted = fit(X, y, prior=prior, **_AS_SIMULATED | replicate.sampling(draws=1500, warmup=500))
+        estimates[method] = fitted.coef, fitted.select("neighborhood", threshold=0.5)
     results: dict[str, float] = {}
     for method, (coef, kept) in estimates.items():
         scores = {"MSE": mean_squared_error(X_test @ coef.to_numpy(), y_test)}

@@ -1,7 +1,7 @@
 """What a study is: settings that are each replicated, and figures to set beside the published ones."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
@@ -20,16 +20,19 @@ class Replicate:
     seed: int
     quick: bool
     data: Path | None
+    lengths: Mapping[str, int] = field(default_factory=dict)
+    """The config's `draws` and `warmup`, which replace the study's own."""
 
     @cached_property
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
 
-    def sampling(self, draws: int, warmup: int, chains: int = 1) -> dict[str, int]:
+    def sampling(self, draws: int, warmup: int) -> dict[str, int]:
         """Options for `fit`; quick mode cuts the run short."""
+        lengths = {"draws": draws, "warmup": warmup, **self.lengths}
         if self.quick:
-            draws, warmup = min(draws, QUICK_ITERATIONS), min(warmup, QUICK_ITERATIONS)
-        return {"chains": chains, "draws": draws, "warmup": warmup, "seed": self.seed, "progress": False}
+            lengths = {name: min(length, QUICK_ITERATIONS) for name, length in lengths.items()}
+        return {"chains": 1, **lengths, "seed": self.seed, "progress": False}
 
     def table(self, name: str) -> pd.DataFrame:
         """One of the files that the setting `needs`."""

@@ -61,6 +61,11 @@ class Simulation:
             "horseshoe": Horseshoe(),
         }
 
+    def beers_with_n_mu(self, a: float, b: float, signals: float) -> BEERS:
+        """Appendix A.4 bounds its integral by both 1 / lambda and 1 / (n lambda); the second gives n mu."""
+        nu, mu = elicit.sparsity(self.columns, signals)
+        return BEERS(a, b, nu=nu, mu=self.rows * mu)
+
     def __call__(self, replicate: Replicate) -> dict[str, float]:
         (beta,) = self.coefficients(replicate.rng, 1)
         X, y = linear_sample(replicate.rng, self.rows, self.covariance, beta, self.sigma)
@@ -79,12 +84,10 @@ class Dense(Simulation):
         return rng.standard_normal((count, self.columns))
 
     def priors(self, X: np.ndarray) -> dict[str, Prior]:
-        # Appendix A.4 bounds its integral by both 1 / lambda and 1 / (n lambda); the second gives n mu.
-        nu, mu = elicit.sparsity(self.columns, self.signals)
         return super().priors(X) | {
             "BEERS(1, 1)": BEERS(signals=self.signals),
-            "BEERS(a*, b*, n mu)": BEERS(*self.r2_shapes, nu=nu, mu=self.rows * mu),
-            "BEERS(1, 1, n mu)": BEERS(nu=nu, mu=self.rows * mu),
+            "BEERS(a*, b*, n mu)": self.beers_with_n_mu(*self.r2_shapes, self.signals),
+            "BEERS(1, 1, n mu)": self.beers_with_n_mu(1, 1, self.signals),
         }
 
 
@@ -115,6 +118,7 @@ class Sparse(Simulation):
             for label, (a, b) in shapes.items()
             for share, signals in expected.items()
         }
+        beers["BEERS(1, 1, 10%, n mu)"] = self.beers_with_n_mu(1, 1, expected["10%"])
         return super().priors(X) | beers | {"lasso": Lasso(), "R2-D2(p/n, 0.5)": R2D2(*shapes["p/n, 0.5"])}
 
 
@@ -169,6 +173,7 @@ def _sparse_setting(column: int, r: float, p: int, q: int) -> Setting:
     simulation = Sparse(rows=60, columns=p, correlation=r, sigma=1, signals=q)
     table = {f"{method} 10 SSE": row for method, row in _TABLES_2_2_AND_2_3.items()} | _TABLE_2_4
     figures = [Figure(name, row[column]) for name, row in table.items() if row[column] is not None]
+    figures.append(Figure("BEERS(1, 1, 10%, n mu) 10 SSE", None))
     return Setting(f"r={r}, p={p}, q={q}", simulation, figures, REPLICATES, quick=column == 0)
 
 
