@@ -157,7 +157,9 @@ class BatchRun:
 
     def _report(self, folder: Folder, records: Records) -> Report:
         failed = [(i, *record["error"]) for i, record in records.items() if "error" in record]
-        warned = [(i, *raised) for i, record in records.items() for raised in record.get("warnings", ())]
+        warned = [
+            (i, kind, text) for i, record in records.items() for kind, text in record.get("warnings", ())
+        ]
         first = [f"problem {i} ({self.problems[i].source.name}): {message}" for i, _, message in failed[:1]]
         if len(failed) == len(records):
             raise ValueError(f"every problem failed. The first, {first[0]}")

@@ -1,6 +1,7 @@
 """Run a config's single fit."""
 
 from pathlib import Path
+from typing import Any
 
 from .. import families, priors
 from .._atomic import replacing
@@ -34,7 +35,7 @@ class FitRun:
         prior = section.get("prior", (str, dict), self.family.instance.default_prior)
         self.prior = read_part("fit.prior", prior, priors)
         self.formula = section.get("formula", str, None)
-        self.options = (
+        self.options: dict[str, Any] = (
             model_options(section)
             | schedule_options(section, context.quick)
             | {"sampler": section.get("sampler", str, "auto")}

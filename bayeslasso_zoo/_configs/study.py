@@ -103,7 +103,8 @@ class StudyRun:
         return {"seed": seed, "values": values, "warnings": raised}
 
     def _report(self, folder: Folder, done: list[tuple[Setting, Records]]) -> Report:
-        figures, values, warned, failed = [], [], [], []
+        figures, values, failed = [], [], []
+        warned: list[tuple[Any, ...]] = []
         for setting, records in done:
             for position, record in records.items():
                 where = (setting.name, position, record["seed"])

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ class Replicate:
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
 
-    def sampling(self, draws: int, warmup: int) -> dict[str, int]:
+    def sampling(self, draws: int, warmup: int) -> dict[str, Any]:
         """Options for `fit`; quick mode cuts the run short."""
         lengths = {"draws": draws, "warmup": warmup, **self.lengths}
         if self.quick:

@@ -57,7 +57,7 @@ def _tuned(
     intercepts, betas = zip(*(setting.restore(setting.even(s.coefficients)) for s in solutions), strict=True)
     scores = np.array([solution.score for solution in solutions])
     errors = np.array([solution.error for solution in solutions]) if criterion.startswith("cv") else None
-    fields = setting.described() | {
+    fields: dict[str, Any] = setting.described() | {
         "penalty": "lasso",
         "lambdas": np.array(lambdas, float),
         "betas": np.array(betas),

@@ -1,7 +1,5 @@
 """The three lassos that every table compares, under the paper's names."""
 
-from typing import Any
-
 import numpy as np
 
 import bayeslasso_zoo as blz
@@ -31,7 +29,7 @@ def bayesian_lassos(
         "OBLasso": (blz.priors.Lasso(lam2_prior=(1, 0.1)), "auto"),
         "NBLasso": (blz.priors.Lasso(lam_prior=(1, 0.1)), new_sampler),
     }
-    options: dict[str, Any] = replicate.sampling(draws=10_000, warmup=1000)
+    options = replicate.sampling(draws=10_000, warmup=1000)
     return {
         name: blz.fit(X, y, prior=prior, family=family, sampler=sampler, **options)
         for name, (prior, sampler) in models.items()

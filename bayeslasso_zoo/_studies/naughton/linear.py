@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -69,7 +68,7 @@ class Simulation:
     def __call__(self, replicate: Replicate) -> dict[str, float]:
         (beta,) = self.coefficients(replicate.rng, 1)
         X, y = linear_sample(replicate.rng, self.rows, self.covariance, beta, self.sigma)
-        options: dict[str, Any] = replicate.sampling(DRAWS, WARMUP)
+        options = replicate.sampling(DRAWS, WARMUP)
         results: dict[str, float] = {}
         for method, prior in self.priors(X).items():
             estimate = fit(X, y, prior=prior, **options).coef.to_numpy()

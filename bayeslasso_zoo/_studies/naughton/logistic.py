@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -85,7 +84,7 @@ class Simulation:
 
     def __call__(self, replicate: Replicate) -> dict[str, float]:
         X, y, truth = self.sample(replicate.rng)
-        options: dict[str, Any] = replicate.sampling(_DRAWS, _WARMUP)
+        options = replicate.sampling(_DRAWS, _WARMUP)
         results = {}
         for method, (prior, family) in self.models().items():
             fitted = fit(X, y, prior=prior, family=family, **options)

@@ -41,7 +41,7 @@ def correlated_rankings(
 def _predict(items: int, replicate: Replicate) -> dict[str, float]:
     X, y = correlated_rankings(replicate.rng, _TRAINING_JUDGES + _TEST_JUDGES, items, 0.5)
     train, test = slice(_TRAINING_JUDGES), slice(_TRAINING_JUDGES, None)
-    options: dict[str, Any] = replicate.sampling(_DRAWS, _WARMUP)
+    options = replicate.sampling(_DRAWS, _WARMUP)
     results: dict[str, float] = {}
     for method, prior in _PRIORS.items():
         fitted: Any = fit(X[train], y[train], family="rank-probit", prior=prior, **options)

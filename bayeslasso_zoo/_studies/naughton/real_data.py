@@ -1,7 +1,6 @@
 """Section 2.5: prediction on three data sets with more columns than rows."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -45,7 +44,7 @@ class Prediction:
         table = replicate.table(self.file)
         X, y = table.filter(regex=rf"^{self.prefix}\d+$").to_numpy(), table[self.response].to_numpy()
         train, test = split(replicate.rng, len(y))
-        options: dict[str, Any] = replicate.sampling(DRAWS, WARMUP)
+        options = replicate.sampling(DRAWS, WARMUP)
         errors = {_BASELINE: mean_squared_error(y[train].mean(), y[test])}
         for method, prior in priors(len(train), X.shape[1]).items():
             fitted = fit(X[train], y[train], prior=prior, **options)
