@@ -90,6 +90,36 @@ def test_failures_are_reported_by_position_and_lose_nothing():
     assert list(batch.summary().index.unique("problem")) == [0, 5]
 
 
+def test_a_generator_that_fails_loses_none_of_the_problems_before():
+    def read(good):
+        yield from map(problem, range(good))
+        raise FileNotFoundError("third.csv")
+
+    with pytest.warns(blz.DataWarning, match="reading problem 2 failed, so the batch ends there.*third.csv"):
+        batch = blz.fit_batch(read(2), **SHORT, chunk_size=1)
+    assert [fit is None for fit in batch] == [False, False, True]
+    assert list(batch.errors) == [2]
+    with pytest.raises(FileNotFoundError):
+        blz.fit_batch(read(0))
+
+
+def test_a_failure_of_any_kind_costs_one_problem():
+    class TooLarge:
+        def __array__(self, *arguments, **options):
+            raise MemoryError
+
+    X, y = problem(0)
+    with pytest.warns(blz.DataWarning, match="1 of 2 problems failed"):
+        batch = blz.fit_batch([(TooLarge(), y), (X, y)], **SHORT)
+    assert isinstance(batch.errors[0], MemoryError) and batch[1] is not None
+
+
+@pytest.mark.parametrize("problems", [5, "y ~ .", {"first": problem(0)}])
+def test_what_is_no_list_of_problems_is_refused(problems):
+    with pytest.raises(ValueError, match="problems must be a list or a generator"):
+        blz.fit_batch(problems)
+
+
 def test_a_shared_design_is_factored_once(monkeypatch):
     X, y = problem(0)
     calls, cholesky = [], np.linalg.cholesky

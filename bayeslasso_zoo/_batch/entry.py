@@ -1,7 +1,7 @@
 """`fit_batch`: many problems in one call, here or on a Dask cluster."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from typing import Any, Literal
 
 from .. import _checks
@@ -57,6 +57,8 @@ def fit_batch(
         ``blz.fit_batch([(X, y, {"prior": Lasso(lam=lam)}) for lam in (0.1, 1, 10)])[0].coef``
     """
     resolve(prior, family)
+    if isinstance(problems, str | Mapping) or not isinstance(problems, Iterable):
+        raise ValueError(f"problems must be a list or a generator, not {type(problems).__name__}")
     if unpenalized is not None and not isinstance(unpenalized, str) and isinstance(unpenalized, Iterable):
         unpenalized = list(unpenalized)
     values = (prior, family, unpenalized, standardize, intercept, missing)
@@ -69,13 +71,31 @@ def fit_batch(
         device=device,
         total=len(problems) if isinstance(problems, Sized) else None,
     )
+    items = _until_failure(problems)
     with progress_bar(job.total, progress) as bar:
         if client is None:
-            batch = Batch(local.run(problems, 0, job, bar.update))
+            batch = Batch(local.run(items, 0, job, bar.update))
         else:
-            batch = Batch(_on_cluster(client, problems, job, bar.update))
+            batch = Batch(_on_cluster(client, items, job, bar.update))
     _announce(batch)
     return batch
+
+
+class _Unread(ValueError):
+    """Stands for the problem that a generator failed to give."""
+
+
+def _until_failure(problems: Iterable[Any]) -> Iterator[Any]:
+    """A generator that fails cannot go on, but what it gave until then is still fitted."""
+    count = 0
+    try:
+        for item in problems:
+            yield item
+            count += 1
+    except Exception as error:
+        if not count:
+            raise
+        yield _Unread(f"reading problem {count} failed, so the batch ends there: {error!r}")
 
 
 def _on_cluster(
@@ -131,8 +151,11 @@ def _announce(batch: Batch) -> None:
         count = f"{len(found)} of {len(batch)} problems"
         return f"{count} {what} (see .{where}). Problem {position}: {found[position]}"
 
-    if batch.errors:
-        warn(first_of(batch.errors, "failed", "errors"), DataWarning)
+    errors = batch.errors
+    if isinstance(errors.get(len(batch) - 1), _Unread):
+        warn(str(errors.pop(len(batch) - 1)), DataWarning)
+    if errors:
+        warn(first_of(errors, "failed", "errors"), DataWarning)
     for category in (DataWarning, ConvergenceWarning):
         found = {i: w for i, raised in batch.warnings.items() for w in raised if isinstance(w, category)}
         if found:

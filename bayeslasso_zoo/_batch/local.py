@@ -67,6 +67,8 @@ def seed_of(seed: int, position: int) -> int:
 
 
 def _prepare(item: Any, outcome: Outcome, job: Job, previous: Problem | None) -> _Task:
+    if isinstance(item, Exception):
+        raise item
     if not isinstance(item, tuple | list) or len(item) not in (2, 3):
         raise ValueError("a problem must be (X, y) or (formula, data), and optionally a dict of options")
     own = item[2] if len(item) == 3 else {}
@@ -128,7 +130,10 @@ def _sample(
 def run(
     items: Iterable[Any], first: int, job: Job, on_done: Callable[[int], object] = lambda count: None
 ) -> list[Outcome]:
-    """Fit the problems at positions first, first + 1, ..., reading them only as there is room."""
+    """Fit the problems at positions first, first + 1, ..., reading them only as there is room.
+
+    An exception among the items stands for a problem that could not be read, and holds its position.
+    """
     devices = devices_of(job.device)
     on_cpu = devices[0].platform == "cpu"
     workers = max(len(devices), cores() if on_cpu else 1)
@@ -162,7 +167,7 @@ def run(
                     with warnings.catch_warnings(record=True) as caught:
                         warnings.simplefilter("always", UserWarning)
                         task = _prepare(item, outcome, job, previous)
-                except ValueError as error:
+                except Exception as error:  # such as running out of memory; the others still run
                     outcome.error = error.with_traceback(None)
                     on_done(1)
                     continue

@@ -122,8 +122,8 @@ class BatchRun:
                     table, digest, raised = tables.read(source)
                     text = formula.text or default_formula(table)
                 except (ValueError, OSError) as error:
-                    records[position] = {"error": remark(error)}
-                    yield None  # holds the position, so that the later problems keep their seeds
+                    records[position] = {}
+                    yield error
                     continue
                 records[position] = {"digest": digest, "formula": text, "warnings": list(raised)}
                 if others := [name for name in self.responses if name != formula.response]:
@@ -135,7 +135,7 @@ class BatchRun:
             record = records[position]
             record["seed"] = outcome.seed
             if outcome.error is not None:
-                record.setdefault("error", remark(outcome.error))
+                record["error"] = remark(outcome.error)
                 continue
             summary: Any = outcome.summary
             if outcome.fit is not None:
