@@ -7,11 +7,12 @@ from typing import Any
 
 from .. import _checks
 from .._problem import catalogue
+from .._sampling.driver import LEAST_IN_SCHEDULE
 from .._studies.study import QUICK_ITERATIONS
 from .document import Section
 
 SCHEDULE = {"chains": 4, "draws": 1000, "warmup": 500, "thin": 1, "seed": 0}
-LEAST_LENGTHS = {"draws": 1, "warmup": 0}
+LEAST_LENGTHS = {key: LEAST_IN_SCHEDULE[key] for key in ("draws", "warmup")}
 SHARED_KEYS = (
     *("data", "read", "formula", "prior", "family"),
     *("unpenalized", "standardize", "intercept", "missing", "sampler", *SCHEDULE),
@@ -68,10 +69,7 @@ def model_options(section: Section) -> dict[str, Any]:
 
 
 def schedule_options(section: Section, quick: bool) -> dict[str, int]:
-    options = {
-        key: section.whole(key, 0 if key in ("warmup", "seed") else 1, default)
-        for key, default in SCHEDULE.items()
-    }
+    options = {key: section.whole(key, LEAST_IN_SCHEDULE[key], default) for key, default in SCHEDULE.items()}
     if quick:
-        options |= {key: min(options[key], QUICK_ITERATIONS) for key in ("draws", "warmup")} | {"thin": 1}
+        options |= {key: min(options[key], QUICK_ITERATIONS) for key in LEAST_LENGTHS} | {"thin": 1}
     return options

@@ -22,6 +22,7 @@ from .._variates.noise import keys_from_seed
 from .blocks import advance, capacity, start
 from .kernel import Kernel
 
+LEAST_IN_SCHEDULE = {"chains": 1, "draws": 1, "warmup": 0, "thin": 1, "seed": 0}
 _BLOCK_SECONDS = 0.1
 
 
@@ -34,7 +35,7 @@ class Schedule:
     seed: int
 
     def __post_init__(self) -> None:
-        for name, least in {"chains": 1, "draws": 1, "warmup": 0, "thin": 1, "seed": 0}.items():
+        for name, least in LEAST_IN_SCHEDULE.items():
             object.__setattr__(self, name, _checks.whole(name, getattr(self, name), least))
 
     @property
