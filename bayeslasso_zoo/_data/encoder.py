@@ -16,9 +16,9 @@ import pandas as pd
 
 from .. import _checks
 from .._errors import listing, repeats
-from .columns import as_array, as_frame, as_numbers, first_row, is_categorical, level_codes, levels_of
+from .columns import as_array, as_frame, as_numbers, is_categorical, level_codes, levels_of
 from .expressions import Expression
-from .formula import Piece, variables_of
+from .formula import Piece, evaluate, variables_of
 from .splines import LINEAR
 
 
@@ -29,15 +29,6 @@ def select_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     if repeated := [name for name in names if counts[name] > 1]:
         raise ValueError(f"the data have more than one column named {listing(repeated)}")
     return frame[list(names)]
-
-
-def evaluate(piece: Piece, frame: pd.DataFrame, learned: dict[str, Any]) -> pd.Series | pd.DataFrame:
-    if not piece.computed:
-        return frame[piece.text]
-    value = Expression(piece.text).evaluate(frame, learned)
-    if (undefined := pd.DataFrame(value).isna().any(axis=1)).any():
-        raise ValueError(f"{piece.text!r} is undefined in row {first_row(undefined, undefined)[0]}")
-    return value
 
 
 @dataclass

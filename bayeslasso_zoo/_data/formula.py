@@ -6,8 +6,11 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from .. import _checks
 from .._errors import listing
+from .columns import first_row
 from .expressions import Expression
 
 _BACKTICKS = "Put column names with spaces or symbols in backticks."
@@ -30,6 +33,15 @@ def variables_of(pieces: Iterable[Piece]) -> list[str]:
     """The table's columns that some piece reads."""
     names = (Expression(piece.text).variables if piece.computed else [piece.text] for piece in pieces)
     return list(dict.fromkeys(itertools.chain.from_iterable(names)))
+
+
+def evaluate(piece: Piece, frame: pd.DataFrame, learned: dict[str, Any]) -> pd.Series | pd.DataFrame:
+    if not piece.computed:
+        return frame[piece.text]
+    value = Expression(piece.text).evaluate(frame, learned)
+    if (undefined := pd.DataFrame(value).isna().any(axis=1)).any():
+        raise ValueError(f"{piece.text!r} is undefined in row {first_row(undefined, undefined)[0]}")
+    return value
 
 
 def parse(text: str, columns: Sequence[str], reserved: Collection[str] = ()) -> Formula:

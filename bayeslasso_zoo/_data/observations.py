@@ -11,8 +11,8 @@ import pandas as pd
 from .. import _checks
 from .._errors import DataWarning, listing, warn
 from .columns import as_array, as_frame, first_row
-from .encoder import Encoder, evaluate, select_columns
-from .formula import Piece, parse, variables_of
+from .encoder import Encoder, select_columns
+from .formula import Piece, evaluate, parse, variables_of
 
 Partial = bool | Callable[[pd.DataFrame, pd.DataFrame], np.ndarray]
 """Where a blank response or extra has a meaning, so that its row is kept: everywhere, nowhere, or in
