@@ -1,5 +1,6 @@
 """Read one column of a user's table as numbers or as labels."""
 
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -52,6 +53,18 @@ def label(value: Any) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value)
+
+
+def level_key(text: str) -> str:
+    """Equal for the spellings of one level, which differ in case, spacing, Unicode form or a full stop."""
+    # NFKC would also turn a superscript or a fraction into plain digits, which mean something else.
+    narrow = (
+        unicodedata.normalize("NFKC", letter) if "\uff00" <= letter <= "\uffef" else letter
+        for letter in text
+        if unicodedata.category(letter) != "Cf"
+    )
+    plain = " ".join(unicodedata.normalize("NFD", "".join(narrow)).split())
+    return unicodedata.normalize("NFC", plain.casefold()).rstrip(".\u3002 ") or plain
 
 
 def is_categorical(column: pd.Series) -> bool:

@@ -13,6 +13,7 @@ from .._errors import DataWarning, listing, warn
 from .columns import as_array, as_frame, first_row
 from .encoder import Encoder, select_columns
 from .formula import Piece, evaluate, parse, variables_of
+from .lost import LostRows
 
 Partial = bool | Callable[[pd.DataFrame, pd.DataFrame], np.ndarray]
 """Where a blank response or extra has a meaning, so that its row is kept: everywhere, nowhere, or in
@@ -29,6 +30,7 @@ class Observations:
     extras: pd.DataFrame
     """Further columns that the family asked for, such as group labels."""
     formula: str | None
+    lost: LostRows | None = None
 
 
 def read(
@@ -61,16 +63,16 @@ def read(
     predictors = predictors.drop(columns=list(extras)) if extras else predictors
     names = list(predictors.columns)
     required = [predictors, *_required(responses, further, partial_responses)]
-    keep = _complete_rows(required, missing, list(responses.columns))
+    keep, lost = _complete_rows(required, missing, list(responses.columns))
     if not keep.all():
         predictors, responses, further = predictors[keep], responses[keep], further[keep]
     if predictors.columns.is_unique and all(dtype == np.float64 for dtype in predictors.dtypes):
         X = predictors.to_numpy(copy=True)
         if not np.isinf(X).any():
-            return Observations(Encoder.numeric(names, intercept), X, responses, further, None)
+            return Observations(Encoder.numeric(names, intercept), X, responses, further, None, lost)
     predictors = select_columns(predictors, names)
     encoder = Encoder.learn([(Piece(name),) for name in names], intercept, predictors)
-    return Observations(encoder, encoder.encode(predictors), responses, further, None)
+    return Observations(encoder, encoder.encode(predictors), responses, further, None, lost)
 
 
 def _from_formula(
@@ -88,7 +90,7 @@ def _from_formula(
         raise ValueError(f"the response {listing(both)} is also among the predictors")
     frame = select_columns(frame, list(dict.fromkeys(outcomes + predictors + extras)))
     required = [*_required(frame[outcomes], frame[extras], partial_responses), frame[predictors]]
-    keep = _complete_rows(required, missing, outcomes)
+    keep, lost = _complete_rows(required, missing, outcomes)
     if not keep.all():
         frame = frame[keep]
     values = {piece.text: evaluate(piece, frame, {}) for piece in formula.responses}
@@ -96,7 +98,7 @@ def _from_formula(
         raise ValueError(f"the response {listing(several)} must be a single column")
     responses = pd.DataFrame({name: value.array for name, value in values.items()}, frame.index)
     encoder = Encoder.learn(formula.terms, formula.intercept and intercept, frame)
-    return Observations(encoder, encoder.encode(frame), responses, frame[extras], text)
+    return Observations(encoder, encoder.encode(frame), responses, frame[extras], text, lost)
 
 
 def _predictor_frame(X: Any) -> pd.DataFrame:
@@ -144,9 +146,11 @@ def _required(responses: pd.DataFrame, extras: pd.DataFrame, partial: Partial) -
     return [pd.DataFrame(np.where(gaps, np.nan, 0), responses.index, [*responses.columns, *extras.columns])]
 
 
-def _complete_rows(frames: list[pd.DataFrame], missing: str, responses: list[str]) -> np.ndarray:
+def _complete_rows(
+    frames: list[pd.DataFrame], missing: str, responses: list[str]
+) -> tuple[np.ndarray, LostRows | None]:
     keep = np.ones(len(frames[0]), bool)
-    affected: list[str] = []
+    blanks: dict[str, int] = {}
     for frame in frames:
         gaps = frame.isna().to_numpy(bool)
         if not gaps.any():
@@ -158,12 +162,14 @@ def _complete_rows(frames: list[pd.DataFrame], missing: str, responses: list[str
                 f"column {frame.columns[columns[0]]!r} has a missing value in row {row}; "
                 "missing='drop' leaves such rows out"
             )
-        affected += [name for name in frame.columns[columns] if name not in affected]
+        blanks |= zip(frame.columns[columns], gaps.sum(axis=0)[columns], strict=True)
         keep &= ~gaps.any(axis=1)
+    affected = sorted(blanks, key=lambda name: -blanks[name])
     if not keep.any():
         cause = f": every row has a missing value in {listing(affected)}" if affected else ""
         raise ValueError(f"there are no rows to fit the response {listing(responses)} to{cause}")
-    if affected:
-        dropped = len(keep) - int(keep.sum())
-        warn(f"dropped {dropped} of {len(keep)} rows for missing values in {listing(affected)}", DataWarning)
-    return keep
+    if not affected:
+        return keep, None
+    lost = LostRows(len(keep) - int(keep.sum()), len(keep), affected)
+    warn(f"dropped {lost.count} of {lost.total} rows for missing values in {listing(affected)}", DataWarning)
+    return keep, lost

@@ -1,0 +1,12 @@
+"""The rows that a fit left out for their missing values."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class LostRows:
+    count: int
+    total: int
+    """The number of rows that were given."""
+    columns: list[str]
+    """Those with missing values, the one with the most first."""
