@@ -5,16 +5,19 @@ and NaN is unranked. That is how ``family="rank-probit"`` reads its responses by
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from . import _checks
-from ._data.columns import as_frame, as_numbers, first_row, label
+from ._data.columns import as_frame, as_numbers, first_row, label, levels_of, match_levels
 from ._data.design import row_chunks
 from ._data.encoder import select_columns
+from ._data.notes import GatheredNotes
+from ._data.pairing import require_same_rows
+from ._data.tables import as_series, is_column, is_table
 from ._errors import listing
 
 __all__ = ["from_lists", "from_long", "kendall_tau", "spearman_rho"]
@@ -40,6 +43,10 @@ def from_lists(lists: Iterable[Any], *, items: Iterable[Any] | None = None) -> p
     """
     if isinstance(lists, str):
         raise ValueError("lists must hold one ranking per judge, not a single piece of text")
+    if is_table(lists) and not isinstance(lists, Mapping):
+        lists = as_frame(lists, "lists")
+    elif is_column(lists):
+        lists = as_series(lists)
     rows = lists.index if isinstance(lists, pd.Series | pd.DataFrame) else None
     entries = list(lists.to_numpy(object) if isinstance(lists, pd.DataFrame) else lists)
     rows = pd.RangeIndex(len(entries)) if rows is None else rows
@@ -115,8 +122,9 @@ def from_long(
 
     numbers = pd.Series(as_numbers(frame[value], value))
     numbers = numbers if rank is None else numbers.max() + 1 - numbers
-    parts = [spread(numbers.fillna(numbers.groupby(codes).transform("min") - 1))]
-    parts += [spread(as_numbers(frame[name], name)).add_prefix(f"{name}_") for name in used[3:]]
+    with GatheredNotes():
+        parts = [spread(numbers.fillna(numbers.groupby(codes).transform("min") - 1))]
+        parts += [spread(as_numbers(frame[name], name)).add_prefix(f"{name}_") for name in used[3:]]
     others = frame.drop(columns=used).groupby(codes)
     parts.append(others.first().loc[:, (others.nunique() <= 1).all()].set_axis(parts[0].index))
     wide = pd.concat(parts, axis=1)
@@ -129,11 +137,14 @@ def from_long(
 def _spread(judges: np.ndarray, rows: pd.Index, names: pd.Series, values: Any, items: Any) -> pd.DataFrame:
     """A table (judge, item) of values. The index of `names` gives the rows that messages cite."""
     if items is None:
-        columns = pd.Index(map(label, pd.Categorical(names).remove_unused_categories().categories)).unique()
+        columns = pd.Index(levels_of(names))
     elif (columns := pd.Index(map(label, items))).has_duplicates:
         raise ValueError(f"items lists {listing(columns[columns.duplicated()])} twice")
+    as_typed = isinstance(names.dtype, pd.CategoricalDtype)
+    codes, distinct = pd.factorize(names)
+    found = match_levels(distinct, list(columns), str(names.name or "items"), not as_typed)
+    positions = np.array([-1 if position is None else position for position in found], int)[codes]
     names = names.astype(object).map(label)
-    positions = columns.get_indexer(names)
     if (positions < 0).any():
         row, name = first_row(names, positions < 0)
         raise ValueError(f"row {row} has the unknown item {name!r}{_checks.suggestion(name, list(columns))}")
@@ -177,12 +188,17 @@ def spearman_rho(first: Any, second: Any) -> Any:
 
 def _paired(first: Any, second: Any) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
     """Both as (judge, item), blank wherever either is, and the shape of the result."""
+    if isinstance(first, pd.DataFrame) and isinstance(second, pd.DataFrame):
+        require_same_rows(first, second, "the two rankings")
     if isinstance(first, pd.DataFrame | pd.Series) and type(first) is type(second):
         ours, theirs = first.axes[-1], second.axes[-1]
         if odd := set(ours) ^ set(theirs):
             raise ValueError(f"only one of the two rankings has the item {listing(sorted(map(str, odd)))}")
         second = second.reindex(ours, axis=first.ndim - 1)
-    left, right = np.asarray(first, float), np.asarray(second, float)
+    left, right = (
+        np.asarray(as_frame(side) if is_table(side) else as_series(side) if is_column(side) else side, float)
+        for side in (first, second)
+    )
     if left.shape != right.shape or left.ndim not in (1, 2):
         raise ValueError(f"the rankings must share one shape (judge, item), not {left.shape}, {right.shape}")
     blank = np.atleast_2d(np.isnan(left) | np.isnan(right))

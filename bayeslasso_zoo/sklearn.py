@@ -8,7 +8,21 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ._data.columns import first_row, is_categorical, label
+from ._data.columns import (
+    as_numbers,
+    first_row,
+    holds_codes,
+    holds_numbers_as_text,
+    is_categorical,
+    label,
+    level_codes,
+    levels_of,
+)
+from ._data.dates import date_error, holds_dates
+from ._data.notes import note
+from ._data.pairing import require_same_rows
+from ._data.tables import as_frame, as_series, is_column, is_table
+from ._errors import listing
 from ._fit import fit
 
 try:
@@ -75,9 +89,57 @@ class _Shrinkage(BaseEstimator):
 
     def _posterior_mean(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
+        X = _in_numbers(X, fitting=False)
         with _locating_faults(X):
             values = validate_data(self, X, reset=False, dtype=float)
         return self.fit_.predict(values)
+
+
+def _in_numbers(X: Any, *, fitting: bool) -> Any:
+    """A table read as `fit` reads it. Arrays, and cells that are no numbers, are left to scikit-learn."""
+    if isinstance(X, dict) or not is_table(X):
+        return X
+    frame, labels = as_frame(X, "X").copy(deep=False), []
+    for position, (name, dtype) in enumerate(frame.dtypes.items()):
+        if dtype.kind in "fiub":
+            continue
+        column = frame.iloc[:, position]
+        if holds_dates(column):
+            raise date_error(str(name))
+        if fitting and holds_codes(column):
+            raise ValueError(
+                f"column {name!r} holds codes with leading zeros, and an estimator takes numbers only: "
+                "encode it with OneHotEncoder, or convert it to numbers for a slope"
+            )
+        if isinstance(dtype, pd.CategoricalDtype) or holds_numbers_as_text(column):
+            labels += [name] * bool(
+                pd.to_numeric(column.dropna().astype(object), errors="coerce").notna().all()
+            )
+        elif not is_categorical(column):
+            frame.isetitem(position, as_numbers(column, str(name)))
+    if fitting and labels:
+        note(
+            f"column {listing(labels)} holds numbers as text or as categories and is fitted as a slope; "
+            "if they are labels, encode it with OneHotEncoder, which does what C() does in a formula"
+        )
+    if isinstance(X, pd.DataFrame):
+        frame.columns = X.columns  # scikit-learn takes only strings for feature names
+    return frame
+
+
+def _in_one_spelling(y: Any) -> Any:
+    """Classes that are typed in several ways, each under its commonest spelling."""
+    column = as_series(y) if is_column(y) else y
+    if (
+        not isinstance(column, pd.Series | list | np.ndarray)
+        or pd.api.types.infer_dtype(column, False) != "string"
+    ):
+        return column
+    text = column if isinstance(column, pd.Series) else pd.Series(np.ravel(column), dtype=object)
+    if len(levels := levels_of(text)) == text.nunique():
+        return column
+    codes = level_codes(text, levels, str(text.name or "y"))
+    return pd.Series(np.array([*levels, np.nan], object)[codes], text.index, object, text.name)
 
 
 @contextmanager
@@ -116,6 +178,10 @@ class ShrinkageRegressor(RegressorMixin, _Shrinkage):
 
     def fit(self, X: Any, y: Any) -> Self:
         name = getattr(y, "name", None)
+        require_same_rows(X, y)
+        X, y = _in_numbers(X, fitting=True), as_series(y) if is_column(y) else y
+        if isinstance(y, pd.Series) and y.dtype.kind in "OM":
+            y = pd.Series(as_numbers(y, str(name or "y")), y.index, name=name)
         with _locating_faults(X, y):
             X, y = validate_data(self, X, y, y_numeric=True, dtype=float, ensure_min_samples=2)
         self.coef_, self.intercept_ = self._sample(X, pd.Series(y, name=name), ("gaussian",))
@@ -123,6 +189,10 @@ class ShrinkageRegressor(RegressorMixin, _Shrinkage):
 
     def predict(self, X: Any) -> np.ndarray:
         return self._posterior_mean(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        require_same_rows(X, y)
+        return super().score(X, y, sample_weight)
 
 
 class ShrinkageClassifier(ClassifierMixin, _Shrinkage):
@@ -133,6 +203,8 @@ class ShrinkageClassifier(ClassifierMixin, _Shrinkage):
 
     def fit(self, X: Any, y: Any) -> Self:
         name = getattr(y, "name", None)
+        require_same_rows(X, y)
+        X, y = _in_numbers(X, fitting=True), _in_one_spelling(y)
         with _locating_faults(X, y):
             X, y = validate_data(self, X, y, dtype=float, ensure_min_samples=2)
             check_classification_targets(y)
@@ -151,6 +223,10 @@ class ShrinkageClassifier(ClassifierMixin, _Shrinkage):
     def predict(self, X: Any) -> np.ndarray:
         likelier = self.predict_proba(X).argmax(axis=1)
         return self.classes_[likelier]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        require_same_rows(X, y)
+        return super().score(X, y, sample_weight)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,6 +1,5 @@
 """Find the table in a grid of cells, and the numbers in its text."""
 
-import re
 from collections import Counter
 from typing import Any
 
@@ -10,24 +9,13 @@ import pandas as pd
 from .. import _checks
 from .._errors import DataWarning, warn
 from .columns import is_mostly_numbers
+from .numerals import DECIMAL_MARKS, are_codes, number_in
 
 Row = tuple[int, list[Any]]
 """A line number and that line's cells."""
 
 _MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "<NA>"})
 _TRUTH = {"true": True, "false": False}
-_SPACES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
-
-
-def _number_pattern(decimal: str) -> re.Pattern[str]:
-    point, group = re.escape(decimal), "[, ']" if decimal == "." else "[. ']"
-    whole = rf"(?:[1-9]\d{{0,2}}(?:{group}\d{{3}})+|\d+)"
-    return re.compile(
-        rf"[+-]?(?:(?:{whole}(?:{point}\d*)?|{point}\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.I | re.A
-    )
-
-
-_NUMBER = {mark: _number_pattern(mark) for mark in ".,"}
 
 
 def table_from_cells(rows: list[Row], decimal: str | None, likely_decimal: str | None) -> pd.DataFrame:
@@ -48,7 +36,7 @@ def table_from_cells(rows: list[Row], decimal: str | None, likely_decimal: str |
     columns = _named_columns(header, [list(column) for column in zip(*grid, strict=True)])
     lines = [line for line, _ in body]
     mark = (
-        _checks.one_of("decimal", decimal, _NUMBER)
+        _checks.one_of("decimal", decimal, DECIMAL_MARKS)
         if decimal
         else _decimal_mark(columns, lines, likely_decimal)
     )
@@ -62,7 +50,7 @@ def _tidy(cell: Any) -> Any:
 
 def _is_number(cell: Any) -> bool:
     if isinstance(cell, str):
-        return any(pattern.fullmatch(cell.translate(_SPACES)) for pattern in _NUMBER.values())
+        return any(number_in(cell, mark) is not None for mark in DECIMAL_MARKS)
     return isinstance(cell, int | float)
 
 
@@ -122,9 +110,7 @@ def _decimal_mark(columns: list[tuple[str, list[Any]]], lines: list[int], likely
     for name, cells in columns:
         for line, cell in zip(lines, cells, strict=True):
             if isinstance(cell, str) and ("." in cell or "," in cell):
-                fits = [
-                    mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell.translate(_SPACES))
-                ]
+                fits = [mark for mark in DECIMAL_MARKS if number_in(cell, mark) is not None]
                 if len(fits) == 1:
                     votes[fits[0]] += 1
                     if votes[fits[0]] > 1000:
@@ -142,14 +128,12 @@ def _decimal_mark(columns: list[tuple[str, list[Any]]], lines: list[int], likely
 
 def _typed(cells: list[Any], decimal: str) -> pd.Series:
     """Numbers where the column is mostly numbers; a stray word stays, to be reported if it is used."""
-    pattern = _NUMBER[decimal]
-    plain = str.maketrans({" ": None, "'": None} | ({",": None} if decimal == "." else {".": None, ",": "."}))
 
     def convert(cell: Any) -> Any:
         if not isinstance(cell, str):
             return cell
-        if pattern.fullmatch(text := cell.translate(_SPACES)):
-            return float(text.translate(plain))
+        if (number := number_in(cell, decimal)) is not None:
+            return number
         return np.nan if cell in _MISSING else _TRUTH.get(cell.lower(), cell)
 
     values = [convert(cell) for cell in cells]
@@ -157,7 +141,12 @@ def _typed(cells: list[Any], decimal: str) -> pd.Series:
         raise ValueError(f"{other[0]!r} does not use the decimal mark {decimal!r} of the other numbers")
     counts = Counter(value for value in values if value == value)
     words = np.array([isinstance(value, str) for value in counts], bool)
-    if words.any() and not is_mostly_numbers(np.array(list(counts.values())), words):
+    numerals = (
+        cell
+        for cell, value in zip(cells, values, strict=True)
+        if value == value and not isinstance(value, str)
+    )
+    if are_codes(numerals) or (words.any() and not is_mostly_numbers(np.array(list(counts.values())), words)):
         return pd.Series([None if cell in _MISSING else str(cell) for cell in cells])
     column = pd.Series(values, dtype=object if words.any() else None)
     whole = column.dtype == float and (column.abs() < 2**53).all() and (column % 1 == 0).all()

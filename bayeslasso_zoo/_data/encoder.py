@@ -6,7 +6,7 @@ An encoder is plain data, so a saved fit can carry it without pickling.
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any, Self
@@ -16,10 +16,23 @@ import pandas as pd
 
 from .. import _checks
 from .._errors import listing, repeats
-from .columns import as_array, as_frame, as_numbers, is_categorical, level_codes, levels_of
+from .columns import (
+    as_numbers,
+    holds_numbers_as_text,
+    is_categorical,
+    level_codes,
+    levels_of,
+    note_slopes_from_text,
+)
+from .dates import date_error, holds_dates
 from .expressions import Expression
 from .formula import Piece, evaluate, variables_of
+from .notes import GatheredNotes
+from .operands import operands
 from .splines import LINEAR
+from .tables import as_array, as_frame, as_series, is_column, is_table
+
+MOST_PRODUCT_COLUMNS = 100_000
 
 
 def select_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
@@ -40,14 +53,21 @@ class Source:
     parts: list[str] | None = None
     """Names of the columns, where an expression gives several."""
     learned: dict[str, Any] = field(default_factory=dict)
+    merges_spellings: bool = False
+    """Whether Yes stands for the level yes. Not under C(), in a Categorical, or in the first release."""
+    reads_formats: bool = False
+    """Whether an expression takes "02139" for a code and "10%" for a number. Not in the first release."""
 
     @classmethod
     def learn(cls, piece: Piece, frame: pd.DataFrame) -> Self:
-        source = cls(piece)
-        value = evaluate(piece, frame, source.learned)
+        source = cls(piece, reads_formats=True)
+        value = source._value(frame)
         if isinstance(value, pd.DataFrame):
             source.parts = list(value.columns)
+        elif holds_dates(value):
+            raise date_error(variables_of([piece])[0])
         elif is_categorical(value):
+            source.merges_spellings = not isinstance(value.dtype, pd.CategoricalDtype)
             source.levels = levels_of(value)
             count, rows = len(source.levels), len(frame)
             if not piece.computed and (count == rows > 3 or count > max(0.9 * rows, 20)):
@@ -57,6 +77,16 @@ class Source:
                     "fit it as a factor"
                 )
         return source
+
+    def _value(self, frame: pd.DataFrame) -> Any:
+        if self.piece.computed:
+            frame = operands(self.piece.text, frame[variables_of([self.piece])], self.reads_formats)
+        return evaluate(self.piece, frame, self.learned)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its one column is a column of the table, as numbers."""
+        return not self.piece.computed and self.levels is None
 
     def names(self, contrasts: bool) -> list[str]:
         text = self.piece.text
@@ -72,9 +102,9 @@ class Source:
         return [False] * len(self.names(contrasts))
 
     def columns(self, frame: pd.DataFrame, contrasts: bool) -> np.ndarray:
-        value = evaluate(self.piece, frame, self.learned)
+        value = self._value(frame)
         if self.levels is not None:
-            codes = level_codes(value, self.levels, self.piece.text)
+            codes = level_codes(value, self.levels, self.piece.text, merge_spellings=self.merges_spellings)
             return codes[:, None] == np.arange(int(contrasts), len(self.levels))
         if self.parts is not None:
             return np.column_stack([as_numbers(value[part], self.piece.text) for part in self.parts])
@@ -98,7 +128,17 @@ class Encoder:
     def learn(cls, terms: Sequence[tuple[Piece, ...]], intercept: bool, frame: pd.DataFrame) -> Self:
         """Learn levels and transforms. A factor loses its first level where, as in R, the model
         already spans the rest of its term."""
-        sources = {piece: Source.learn(piece, frame) for piece in dict.fromkeys(itertools.chain(*terms))}
+        numeric = _numeric_columns(frame)
+        sources = {
+            piece: Source(piece)
+            if not piece.computed and piece.text in numeric
+            else Source.learn(piece, frame)
+            for piece in dict.fromkeys(itertools.chain(*terms))
+        }
+        others = [
+            piece.text for piece, source in sources.items() if source.is_plain and piece.text not in numeric
+        ]
+        note_slopes_from_text([name for name in others if holds_numbers_as_text(frame[name])])
         spanned: set[frozenset[Piece]] = {frozenset()} if intercept else set()
         coded = []
         for term in terms:
@@ -108,6 +148,7 @@ class Encoder:
                 [(sources[piece], piece in factors and whole - {piece} in spanned) for piece in term]
             )
             spanned |= {whole, *(whole - {piece} for piece in factors)}
+        _require_few_products(coded)
         encoder = cls(coded, intercept)
         term_names = [":".join(piece.text for piece in term) for term in terms]
         if repeated := repeats(term_names) or repeats(encoder.names):
@@ -159,10 +200,17 @@ class Encoder:
             f"a design of {shape[0]:,} rows and {shape[1]:,} columns", math.prod(shape), "use fewer terms"
         )
         X, start = np.empty(shape, order="F"), 0
+        numeric = _numeric_columns(frame)
+        copied: dict[int, str] = {}
         for term in self.terms:
+            if len(term) == 1 and term[0][0].is_plain and (name := term[0][0].piece.text) in numeric:
+                copied[start] = name
+                start += 1
+                continue
             block = reduce(_interact, (source.columns(frame, contrasts) for source, contrasts in term))
             X[:, start : start + block.shape[1]] = block
             start += block.shape[1]
+        _copy_columns(frame, copied, X)
         return X
 
     def encode_new(self, new: Any) -> tuple[np.ndarray, pd.Index]:
@@ -171,17 +219,21 @@ class Encoder:
         complete = frame.notna().all(axis=1).to_numpy(bool)
         X = np.full((len(frame), len(self.names)), np.nan)
         if complete.any():
-            X[complete] = self.encode(frame[complete])
+            with GatheredNotes():
+                X[complete] = self.encode(frame if complete.all() else frame[complete])
         return X, frame.index
 
     def _as_frame(self, new: Any) -> pd.DataFrame:
         if isinstance(new, pd.Series) and _is_a_row(new, self.variables):
-            return as_frame(new.to_frame().T.infer_objects())
-        if isinstance(new, dict) and not any(np.ndim(value) for value in new.values()):
+            return as_frame(new.to_frame().T)
+        if isinstance(new, Mapping) and not any(is_column(value) or np.ndim(value) for value in new.values()):
             return as_frame({name: [value] for name, value in new.items()})
-        if hasattr(new, "columns") or isinstance(new, dict):
+        if is_table(new):
             return as_frame(new, "the new data")
-        values, width = as_array(new, "the new data"), len(self.variables)
+        width = len(self.variables)
+        if is_column(new) and width == 1:
+            return as_series(new).to_frame(self.variables[0])
+        values = as_array(as_series(new) if is_column(new) else new, "the new data")
         if values.ndim < 2:
             values = values.reshape((-1, 1) if width == 1 else (1, -1))
         if values.ndim != 2 or values.shape[1] != width:
@@ -189,12 +241,44 @@ class Encoder:
                 f"the new data must have the {width} columns {listing(self.variables)}, "
                 f"but have shape {values.shape}"
             )
-        rows = new.index if isinstance(new, pd.Series) and width == 1 else None
-        return pd.DataFrame(values, rows, self.variables)
+        return as_frame(pd.DataFrame(values, columns=self.variables, copy=False))
+
+
+def _numeric_columns(frame: pd.DataFrame) -> set[str]:
+    return {name for name, dtype in zip(frame.columns, frame.dtypes, strict=True) if dtype.kind in "fiub"}
+
+
+def _copy_columns(frame: pd.DataFrame, names: dict[int, str], X: np.ndarray) -> None:
+    """Fill the given columns of X in blocks: one at a time is slow, and all at once is a second copy."""
+    targets, origins = list(names), frame.columns.get_indexer(pd.Index(list(names.values())))
+    step = max(2**20 // max(len(frame), 1), 1)
+    for start in range(0, len(targets), step):
+        block = frame.iloc[:, origins[start : start + step]]
+        X[:, targets[start : start + step]] = values = block.to_numpy(float, na_value=np.nan)
+        for name in block.columns[np.isinf(values).any(axis=0)]:
+            as_numbers(block[name], name)  # which names the row
+
+
+def _require_few_products(terms: list[Term]) -> None:
+    """Count the columns of the interactions before any is named, since naming them may never end."""
+    products = [term for term in terms if len(term) > 1]
+    factors = {(id(source), contrasts): source for term in products for source, contrasts in term}
+    widths = {key: len(source.names(key[1])) for key, source in factors.items()}
+    sizes = [math.prod(widths[id(source), contrasts] for source, contrasts in term) for term in products]
+    if sum(sizes) > MOST_PRODUCT_COLUMNS:
+        largest = ":".join(source.piece.text for source, _ in products[sizes.index(max(sizes))])
+        raise ValueError(
+            f"the formula's interactions would make {sum(sizes):,} columns, {max(sizes):,} of them in "
+            f"{largest!r}, and the limit is {MOST_PRODUCT_COLUMNS:,}: cross fewer factors, or merge levels"
+        )
 
 
 def _is_a_row(values: pd.Series, variables: list[str]) -> bool:
     """Whether a Series is labelled by columns, and so must not be read by position."""
+    # Row numbers can pass for a column that is named by a number. A row of a table has a name of its own.
+    is_the_column = len(variables) == 1 and (values.name is None or str(values.name) == variables[0])
+    if is_the_column and not any(isinstance(name, str) for name in values.index):
+        return False
     labels = set(map(str, values.index))
     return set(variables) <= labels or any(
         name in variables for name in values.index if isinstance(name, str)

@@ -16,6 +16,7 @@ import pandas as pd
 
 from .._errors import DataWarning, listing, warn
 from .cells import Row, table_from_cells
+from .tables import from_arrow
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -51,7 +52,7 @@ def read_table(
         if content.startswith(b"\x1f\x8b"):
             content = gzip.decompress(content)
         if content.startswith(b"PAR1") and b"\0" in content:
-            return pd.read_parquet(io.BytesIO(content))
+            return _parquet(content)
         if content.startswith(b"PK\x03\x04"):
             return table_from_cells(_sheet_rows(content, sheet), decimal, likely_decimal=None)
         if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -60,6 +61,12 @@ def read_table(
         return table_from_cells(rows, decimal, likely_decimal="." if delimiter == "," else None)
     except (ValueError, LookupError, OSError, EOFError, zipfile.BadZipFile, zlib.error, csv.Error) as error:
         raise ValueError(f"cannot read {os.fspath(path)}: {error}") from None
+
+
+def _parquet(content: bytes) -> pd.DataFrame:
+    from pyarrow import parquet
+
+    return from_arrow(parquet.read_table(io.BytesIO(content)))
 
 
 def _decode(content: bytes, encoding: str | None) -> str:

@@ -4,16 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import narwhals
 import numpy as np
 import pandas as pd
 
 from .. import _checks
 from .._errors import DataWarning, listing, warn
-from .columns import as_array, as_frame, first_row
+from .columns import first_row
 from .encoder import Encoder, select_columns
 from .formula import Piece, evaluate, parse, variables_of
 from .lost import LostRows
+from .notes import GatheredNotes
+from .pairing import require_same_rows
+from .tables import as_array, as_frame, as_series, is_column, is_table
 
 Partial = bool | Callable[[pd.DataFrame, pd.DataFrame], np.ndarray]
 """Where a blank response or extra has a meaning, so that its row is kept: everywhere, nowhere, or in
@@ -26,7 +28,7 @@ class Observations:
     X: np.ndarray
     """A private copy of the model's columns, in the user's units."""
     responses: pd.DataFrame
-    """As the user gave them; the family decides what they mean."""
+    """In the order that the user gave them; the family decides what they mean."""
     extras: pd.DataFrame
     """Further columns that the family asked for, such as group labels."""
     formula: str | None
@@ -45,8 +47,15 @@ def read(
     """`partial_responses` keeps rows with a missing response or extra, for families that allow it."""
     _checks.one_of("missing", missing, ("drop", "raise"))
     intercept = _checks.flag("intercept", intercept)
-    if isinstance(source, str):
-        return _from_formula(source, as_frame(data), missing, intercept, partial_responses, list(extras))
+    with GatheredNotes():
+        if isinstance(source, str):
+            return _from_formula(source, as_frame(data), missing, intercept, partial_responses, list(extras))
+        return _from_pair(source, data, missing, intercept, partial_responses, list(extras))
+
+
+def _from_pair(
+    source: Any, data: Any, missing: str, intercept: bool, partial_responses: Partial, extras: list[str]
+) -> Observations:
     if isinstance(data, str):
         raise ValueError(
             f"the second argument is the text {data!r}: give a formula and then a table, as in "
@@ -56,8 +65,7 @@ def read(
     predictors = _predictor_frame(source)
     if len(predictors) != len(responses):
         raise ValueError(f"X has {len(predictors)} rows but y has {len(responses)}")
-    if isinstance(source, pd.DataFrame) and isinstance(data, pd.Series | pd.DataFrame):
-        _require_same_order(predictors.index, responses.index)
+    require_same_rows(source, data)
     responses = responses.set_axis(predictors.index)
     further = select_columns(predictors, extras)
     predictors = predictors.drop(columns=list(extras)) if extras else predictors
@@ -102,9 +110,10 @@ def _from_formula(
 
 
 def _predictor_frame(X: Any) -> pd.DataFrame:
-    if isinstance(X, pd.Series) and X.name is not None:
-        X = X.to_frame()
-    if hasattr(X, "columns") or isinstance(X, dict):
+    if is_column(X):
+        column = as_series(X)
+        return column.to_frame("x0" if column.name is None else str(column.name))
+    if is_table(X):
         return as_frame(X, "X")
     values = as_array(X, "X")
     if values.ndim not in (1, 2):
@@ -112,29 +121,21 @@ def _predictor_frame(X: Any) -> pd.DataFrame:
     values = values[:, None] if values.ndim == 1 else values
     if values.dtype.kind in "fiub":
         values = values.astype(float, copy=False)
-    return pd.DataFrame(values, columns=[f"x{j}" for j in range(values.shape[1])], copy=False)
+    return as_frame(pd.DataFrame(values, columns=[f"x{j}" for j in range(values.shape[1])], copy=False))
 
 
 def response_frame(y: Any) -> pd.DataFrame:
-    if isinstance(y, pd.api.extensions.ExtensionArray):
-        y = pd.Series(y)
-    elif narwhals.dependencies.is_into_series(y) and not isinstance(y, pd.Series):
-        y = narwhals.from_native(y, series_only=True).to_pandas()
-    if isinstance(y, pd.Series):
-        return y.to_frame("y" if y.name in (None, "") else str(y.name))
-    if hasattr(y, "columns") or isinstance(y, dict):
+    if is_column(y):
+        column = as_series(y)
+        return column.to_frame("y" if column.name in (None, "") else str(column.name))
+    if is_table(y):
         return as_frame(y, "y")
     values = as_array(y, "y")
     if values.ndim not in (1, 2):
         raise ValueError("y must hold one response per row of X")
     values = values[:, None] if values.ndim == 1 else values
     names = ["y"] if values.shape[1] == 1 else [f"y{k}" for k in range(values.shape[1])]
-    return pd.DataFrame(values, columns=names)
-
-
-def _require_same_order(rows: pd.Index, other: pd.Index) -> None:
-    if not rows.equals(other) and set(rows) == set(other):
-        raise ValueError("X and y have the same row labels in a different order: align them first")
+    return as_frame(pd.DataFrame(values, columns=names))
 
 
 def _required(responses: pd.DataFrame, extras: pd.DataFrame, partial: Partial) -> list[pd.DataFrame]:
