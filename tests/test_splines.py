@@ -3,8 +3,9 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.interpolate import make_smoothing_spline
+from scipy.interpolate import BSpline, make_smoothing_spline
 
+from bayeslasso_zoo import DataWarning
 from bayeslasso_zoo._data import observations
 
 
@@ -33,7 +34,8 @@ def test_columns_integrate_to_zero_and_continue_in_a_line():
     inside = seen.encoder.encode_new({"x": low + (high - low) * (np.arange(4000) + 0.5) / 4000})[0]
     np.testing.assert_allclose(inside.mean(axis=0), 0, atol=1e-7)
     for end, outwards in [(low, -1), (high, 1)]:
-        before, at, far = seen.encoder.encode_new({"x": end + outwards * np.array([-1e-5, 0, 3])})[0]
+        with pytest.warns(DataWarning, match="extrapolated.* in row '2'"):
+            before, at, far = seen.encoder.encode_new({"x": end + outwards * np.array([-1e-5, 0, 3])})[0]
         np.testing.assert_allclose((far - at) / 3, (at - before) / 1e-5, atol=1e-7)
 
 
@@ -65,3 +67,33 @@ def test_what_a_spline_learns_is_plain_data():
 def test_bad_splines(term, message):
     with pytest.raises(ValueError, match=message):
         read(f"y ~ {term}")
+
+
+@pytest.mark.parametrize("degree", [0, 1, 3])
+def test_a_b_spline_continues_its_end_polynomials(degree):
+    data, seen = read(f"y ~ bs(x, df=6, degree={degree})")
+    (state,) = seen.encoder.terms[0][0][0].learned.values()
+    x = np.array([1.5, 4, data.x.max(), 7.5])
+    with pytest.warns(DataWarning, match="in rows '0', '3'$"):
+        X = seen.encoder.encode_new({"x": x})[0]
+    np.testing.assert_allclose(X, BSpline(state["knots"], np.eye(7), degree)(x)[:, 1:], atol=1e-9)
+
+
+def test_a_b_spline_with_a_knot_on_its_boundary_leaves_the_range_smoothly():
+    data = pd.DataFrame({"x": [0] * 20 + list(range(1, 21)), "y": range(40)})
+    encoder = observations.read("y ~ bs(x, df=6)", data, missing="raise").encoder
+    with pytest.warns(DataWarning, match="extrapolated"):
+        outside, at = encoder.encode_new({"x": [-1e-7, 0]})[0]
+    np.testing.assert_allclose(outside, at, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_explicit_extrapolation_is_obeyed():
+    data, seen = read("y ~ bs(x, df=4, extrapolation='clip')")
+    np.testing.assert_array_equal(*seen.encoder.encode_new({"x": [data.x.max(), 9]})[0])
+    with pytest.raises(ValueError, match="beyond"):
+        read("y ~ bs(x, df=4, extrapolation='raise')")[1].encoder.encode_new({"x": [9]})
+
+
+def test_knots_may_come_in_any_order():
+    np.testing.assert_array_equal(*(read(f"y ~ bs(x, knots={knots})")[1].X for knots in ([5, 3], [3, 5])))

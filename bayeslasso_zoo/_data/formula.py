@@ -1,26 +1,19 @@
 """Parse a formula into its responses and terms."""
 
-import itertools
-import re
-import unicodedata
-from collections.abc import Collection, Iterable, Sequence
-from typing import Any, NamedTuple
-
-import pandas as pd
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 from .. import _checks
-from .._errors import listing
-from .columns import first_row
+from .._errors import DataWarning, listing, repeats, warn
 from .expressions import Expression
+from .formula_advice import BACKTICKS, constant_remedy, shortened
+from .formula_syntax import Token, term_tree, tokenize, with_depths
+from .pieces import Piece, evaluate, variables_of
+from .terms import Expansion, leaves, require_few_terms
 
-_BACKTICKS = "Put column names with spaces or symbols in backticks."
+__all__ = ["Formula", "Piece", "evaluate", "parse", "variables_of"]
 
-
-class Piece(NamedTuple):
-    """One factor of a term: a column's name, or an expression to compute."""
-
-    text: str
-    computed: bool = False
+_OPERAND_ENDS = ("name", "number", "string", "expression", ")", "]")
 
 
 class Formula(NamedTuple):
@@ -29,84 +22,87 @@ class Formula(NamedTuple):
     intercept: bool
 
 
-def variables_of(pieces: Iterable[Piece]) -> list[str]:
-    """The table's columns that some piece reads."""
-    names = (Expression(piece.text).variables if piece.computed else [piece.text] for piece in pieces)
-    return list(dict.fromkeys(itertools.chain.from_iterable(names)))
-
-
-def evaluate(piece: Piece, frame: pd.DataFrame, learned: dict[str, Any]) -> pd.Series | pd.DataFrame:
-    if not piece.computed:
-        return frame[piece.text]
-    value = Expression(piece.text).evaluate(frame, learned)
-    if (undefined := pd.DataFrame(value).isna().any(axis=1)).any():
-        raise ValueError(f"{piece.text!r} is undefined in row {first_row(undefined, undefined)[0]}")
-    return value
-
-
 def parse(text: str, columns: Sequence[str], reserved: Collection[str] = ()) -> Formula:
     """Expand a formula's operators. The dot stands for every column that is not reserved or in a response."""
-    responses = _expand(text, columns, hidden=columns).responses
-    _require_columns(text, columns)
-    return _expand(text, columns, hidden=[*reserved, *variables_of(responses)])
-
-
-def _expand(text: str, columns: Sequence[str], hidden: Collection[str]) -> Formula:
-    import formulaic
-
-    aliased, aliases = _with_aliases(text, columns)
-    left_out = set(hidden)
-    dot = [aliases.get(name, name) for name in columns if name not in left_out]
-    try:
-        parsed: Any = formulaic.Formula.from_spec(aliased, context={"__formulaic_variables_available__": dot})
-    except (formulaic.errors.FormulaicError, SyntaxError) as error:
-        raise ValueError(
-            f"cannot read the formula {text!r}: {str(error).splitlines()[0]} {_BACKTICKS}"
-        ) from None
-    sides = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
-    if not all(isinstance(side, formulaic.SimpleFormula) for side in sides) or not sides[0]:
-        raise ValueError(f"the formula {text!r} must have the form 'response ~ terms'")
-    left, right = (
-        [_pieces(term, text, aliases) for term in side if str(term) != "1"]
-        for side in (parsed.lhs, parsed.rhs)
-    )
-    if not left or any(len(pieces) != 1 for pieces in left):
-        raise ValueError(f"the left of the formula {text!r} must name the responses, joined by '+'")
-    return Formula([pieces[0] for pieces in left], right, intercept=len(right) < len(parsed.rhs))
-
-
-def _with_aliases(text: str, columns: Sequence[str]) -> tuple[str, dict[str, str]]:
-    """Disguise the names that parsing would lose: 1 is the intercept, and Python respells a micro sign."""
-    aliases = {
-        name: f"_column_{position}_"
-        for position, name in enumerate(columns)
-        if name in ("0", "1") or not unicodedata.is_normalized("NFKC", name)
+    known = dict.fromkeys(columns)
+    left, right = _sides(text)
+    responses, notes = _responses(text, left, known)
+    tree = term_tree(text, right)
+    hidden = {*reserved, *variables_of(responses)}
+    dot = [name for name in known if name not in hidden]
+    require_few_terms(tree, len(dot))
+    pieces = {
+        leaf: Piece(leaf.text) if leaf.kind == "name" else _computed(leaf.text, known)
+        for leaf in dict.fromkeys(leaves(tree))
+        if leaf.kind in ("name", "expression")
     }
-    tokens = r"""`([^`]*)`|"[^"]*"|'[^']*'|([^\W\d][\w.]*)|[\w.]+"""
-    return re.sub(tokens, lambda token: aliases.get(token[1] or token[2], token[0]), text), aliases
+    _require_columns(text, variables_of([*responses, *pieces.values()]), known)
+    expansion = Expansion(tree, pieces, dot, hidden)
+    for note in dict.fromkeys(notes + expansion.notes):
+        warn(note, DataWarning)
+    return Formula(responses, expansion.terms, expansion.intercept)
 
 
-def _pieces(term: Any, formula: str, aliases: dict[str, str]) -> tuple[Piece, ...]:
-    pieces = []
-    for factor in term.factors:
-        if factor.eval_method.value == "literal":
+def _sides(text: str) -> tuple[list[Token], list[Token]]:
+    form = "must have the form 'response ~ terms'"
+    if not (tokens := tokenize(text)):
+        raise ValueError(f"the formula is empty: it {form}, as in 'y ~ .'")
+    tildes = [position for position, token in enumerate(tokens) if token.kind == "~"]
+    if len(tildes) != 1 or tildes[0] == 0 or list(with_depths(tokens))[tildes[0]][1]:
+        count = ", with one tilde" if len(tildes) > 1 else ""
+        raise ValueError(f"the formula {shortened(text)} {form}{count}")
+    left, right = tokens[: tildes[0]], tokens[tildes[0] + 1 :]
+    if bars := [depth for token, depth in with_depths(right) if token.kind == "|"]:
+        if bars[0]:
+            raise ValueError("random effects such as (1 | g) are not supported yet in a formula")
+        raise ValueError(f"the formula {shortened(text)} {form}: parts after '|' are not supported yet")
+    if not right:
+        raise ValueError(f"the formula {shortened(text)} {form}: '.' is every other column, and '1' is none")
+    return left, right
+
+
+def _responses(text: str, tokens: list[Token], columns: Collection[str]) -> tuple[list[Piece], list[str]]:
+    """A '+' outside brackets joins responses, and all else is arithmetic. Also gives notes for the user."""
+    groups: list[list[Token]] = [[]]
+    for token, depth in with_depths(tokens):
+        if token.kind == "+" and not depth and groups[-1] and groups[-1][-1].kind in _OPERAND_ENDS:
+            groups.append([])
+        else:
+            groups[-1].append(token)
+    responses, notes = [], []
+    for group in groups:
+        kinds = {token.kind for token in group}
+        if kinds & {".", ":", ","} or not kinds & {"name", "expression"}:
             raise ValueError(
-                f"the formula {formula!r} has a constant in the term '{term}': wrap it in I(). {_BACKTICKS}"
+                f"the left of the formula {shortened(text)} must name the responses, joined by '+'. "
+                f"{BACKTICKS}"
             )
-        text, computed = factor.expr, factor.eval_method.value == "python"
-        for name, alias in aliases.items():
-            text = text.replace(alias, f"`{name}`" if computed else name)
-        pieces.append(Piece(text, computed))
-    return tuple(pieces)
+        inner = [token for token in group if token.kind not in ("(", ")")]
+        if len(inner) == 1:
+            (token,) = inner
+            responses.append(Piece(token.text) if token.kind == "name" else _computed(token.text, columns))
+            continue
+        written = text[group[0].start : group[-1].end]
+        if written in columns:
+            raise ValueError(f"the response {written!r} reads as both a column and arithmetic. {BACKTICKS}")
+        responses.append(_computed(written, columns))
+        if kinds <= {"(", ")", "+", "name", "expression"}:
+            notes.append(
+                f"the response {shortened(written)} is one sum: write it in I() to confirm that, or without "
+                "the parentheses for several responses"
+            )
+    if repeated := repeats(piece.text for piece in responses):
+        raise ValueError(f"the formula names the response {listing(repeated)} more than once")
+    return responses, notes
 
 
-def _require_columns(text: str, columns: Sequence[str]) -> None:
+def _computed(text: str, columns: Collection[str]) -> Piece:
+    return Piece(Expression.normal_form(text, columns), computed=True, compares_meaning=True)
+
+
+def _require_columns(text: str, named: list[str], columns: Collection[str]) -> None:
     """Names that the formula subtracts count too: a misspelt one would leave its column in the model."""
-    from formulaic.parser.algos.tokenize import tokenize
-
-    known = {*columns, "."}
-    named = dict.fromkeys(t.token for t in tokenize(text) if t.kind is not None and t.kind.value == "name")
-    if absent := [name for name in named if name not in known]:
+    if absent := [name for name in named if name not in columns]:
         split = any(absent[0] in name and name in text and f"`{name}`" not in text for name in columns)
-        hint = f". {_BACKTICKS}" if split else _checks.suggestion(absent[0], columns)
-        raise ValueError(f"the data have no column {listing(absent)}{hint}")
+        hint = f". {BACKTICKS}" if split else _checks.suggestion(absent[0], columns)
+        raise ValueError(f"the data have no column {listing(absent)}{constant_remedy(absent[0]) or hint}")
