@@ -3,6 +3,7 @@
 import gzip
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import polars
 import pytest
@@ -99,6 +100,17 @@ def test_workbooks_and_parquet(tmp_path):
 def test_unclear_files_are_refused_with_the_cause(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, content)
+
+
+def test_leading_zeros_survive(tmp_path):
+    table = read(tmp_path, "zip,n,x\n02139,0,0.5\n10001,10,01.5\n")
+    assert table.to_dict("list") == {"zip": ["02139", "10001"], "n": [0, 10], "x": [0.5, 1.5]}
+    book = openpyxl.Workbook()
+    for row in [["zip", "n", "x"], [2139, 0, 0.5], [10001, 10, 1.5]]:
+        book.active.append(row)
+    book.active["A2"].number_format = book.active["A3"].number_format = "00000"
+    book.save(tmp_path / "table.xlsx")
+    pd.testing.assert_frame_equal(read_table(tmp_path / "table.xlsx"), table)
 
 
 def test_a_stray_word_is_reported_at_its_line(tmp_path):

@@ -33,7 +33,6 @@ _DAYS = "|".join(
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 # A bare 1:10 is as likely a dilution as a time.
 _DATE = re.compile(rf"{_WEEKDAY}(?:{_DAYS})(?:,?[ t]{_CLOCK})?|(?=.*(?::.*:|m)){_CLOCK}", re.I)
-_ISO = re.compile(r"\d{4}-\d\d(?:-\d\d(?:[ T]\d\d:\d\d.*)?)?")
 
 
 def holds_dates(column: pd.Series) -> bool:
@@ -53,9 +52,15 @@ def _is_date(value: Any) -> bool:
     return isinstance(value, datetime.date | datetime.time | np.datetime64 | pd.Period)
 
 
-def sorts_by_time(column: pd.Series) -> bool:
-    """Whether comparing these dates as text puts them in order."""
-    return all(_ISO.fullmatch(value) for value in column.dropna().unique() if isinstance(value, str))
+def packed_dates(X: np.ndarray) -> list[int]:
+    """The columns whose numbers all read as year, month and day, as 20240131 does."""
+
+    def are_dates(values: np.ndarray) -> np.ndarray:
+        month, day = values // 100 % 100, values % 100
+        in_range = (abs(values - 2e7) < 1e6) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+        return in_range & (values % 1 == 0)
+
+    return [int(j) for j in np.flatnonzero(are_dates(X[0])) if are_dates(X[:, j]).all()]
 
 
 def date_label(value: Any) -> str:

@@ -28,7 +28,6 @@ from .dates import date_error, holds_dates
 from .expressions import Expression
 from .formula import Piece, evaluate, variables_of
 from .notes import GatheredNotes
-from .operands import operands
 from .splines import LINEAR
 from .tables import as_array, as_frame, as_series, is_column, is_table
 
@@ -55,13 +54,11 @@ class Source:
     learned: dict[str, Any] = field(default_factory=dict)
     merges_spellings: bool = False
     """Whether Yes stands for the level yes. Not under C(), in a Categorical, or in the first release."""
-    reads_formats: bool = False
-    """Whether an expression takes "02139" for a code and "10%" for a number. Not in the first release."""
 
     @classmethod
     def learn(cls, piece: Piece, frame: pd.DataFrame) -> Self:
-        source = cls(piece, reads_formats=True)
-        value = source._value(frame)
+        source = cls(piece)
+        value = evaluate(piece, frame, source.learned)
         if isinstance(value, pd.DataFrame):
             source.parts = list(value.columns)
         elif holds_dates(value):
@@ -77,11 +74,6 @@ class Source:
                     "fit it as a factor"
                 )
         return source
-
-    def _value(self, frame: pd.DataFrame) -> Any:
-        if self.piece.computed:
-            frame = operands(self.piece.text, frame[variables_of([self.piece])], self.reads_formats)
-        return evaluate(self.piece, frame, self.learned)
 
     @property
     def is_plain(self) -> bool:
@@ -102,7 +94,7 @@ class Source:
         return [False] * len(self.names(contrasts))
 
     def columns(self, frame: pd.DataFrame, contrasts: bool) -> np.ndarray:
-        value = self._value(frame)
+        value = evaluate(self.piece, frame, self.learned)
         if self.levels is not None:
             codes = level_codes(value, self.levels, self.piece.text, merge_spellings=self.merges_spellings)
             return codes[:, None] == np.arange(int(contrasts), len(self.levels))

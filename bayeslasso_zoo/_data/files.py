@@ -129,6 +129,14 @@ def _text_rows(text: str, delimiter: str | None) -> tuple[list[Row], str]:
     return _split(text, delimiter), delimiter
 
 
+def _cell_value(cell: Any) -> Any:
+    """A code such as 02139 is stored as a number, and only the cell's format holds its zero."""
+    value = cell.value
+    if type(value) is int and value >= 0 and re.fullmatch("00+", shown := cell.number_format or ""):
+        return str(value).zfill(len(shown))
+    return value
+
+
 def _sheet_rows(content: bytes, sheet: str | None) -> list[Row]:
     import openpyxl
 
@@ -136,7 +144,7 @@ def _sheet_rows(content: bytes, sheet: str | None) -> list[Row]:
     filled: dict[str, list[Any]] = {}
     for page in book.worksheets:
         page.reset_dimensions()
-        rows = [list(cells) for cells in page.iter_rows(values_only=True)]
+        rows = [list(map(_cell_value, cells)) for cells in page.iter_rows()]
         if any(cell is not None for cells in rows for cell in cells):
             width = max(map(len, rows))
             filled[page.title] = [cells + [None] * (width - len(cells)) for cells in rows]

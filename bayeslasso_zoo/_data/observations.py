@@ -10,6 +10,7 @@ import pandas as pd
 from .. import _checks
 from .._errors import DataWarning, listing, warn
 from .columns import first_row
+from .dates import packed_dates
 from .encoder import Encoder, select_columns
 from .formula import Piece, evaluate, parse, variables_of
 from .lost import LostRows
@@ -49,8 +50,16 @@ def read(
     intercept = _checks.flag("intercept", intercept)
     with GatheredNotes():
         if isinstance(source, str):
-            return _from_formula(source, as_frame(data), missing, intercept, partial_responses, list(extras))
-        return _from_pair(source, data, missing, intercept, partial_responses, list(extras))
+            seen = _from_formula(source, as_frame(data), missing, intercept, partial_responses, list(extras))
+        else:
+            seen = _from_pair(source, data, missing, intercept, partial_responses, list(extras))
+    if packed := [seen.encoder.names[j] for j in packed_dates(seen.X)]:
+        warn(
+            f"column {listing(packed)} looks like dates written as 20240131 and is fitted as a slope, which "
+            "leaps at the end of each month: convert it to the days since a start date",
+            DataWarning,
+        )
+    return seen
 
 
 def _from_pair(

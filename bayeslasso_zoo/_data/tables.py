@@ -41,7 +41,7 @@ def as_frame(data: Any, role: str = "data") -> pd.DataFrame:
         return frame
     odd = np.array([not _is_plain(dtype) for dtype in dtypes])
     converted = {
-        position: _canonical(column.array)
+        int(position): _canonical(column.array)
         for position, (_, column) in zip(np.flatnonzero(odd), frame.iloc[:, odd].items(), strict=True)
     }
     plain = frame.iloc[:, ~odd].set_axis(np.flatnonzero(~odd), axis=1).reset_index(drop=True)

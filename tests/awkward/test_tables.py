@@ -201,8 +201,14 @@ def test_dates_can_be_a_factor(form):
 
 
 def test_dates_are_not_compared_in_the_order_of_the_alphabet():
-    with pytest.raises(ValueError, match="'d' holds dates"):
+    with pytest.raises(ValueError, match="must be a date written like '2024-01-31'"):
         ml('y ~ I(d > "20.01.2024")', cycling(DATES["european"]))
+
+
+def test_dates_packed_into_numbers_are_announced():
+    with pytest.warns(blz.DataWarning, match="'d' looks like dates"):
+        ml("y ~ a + d", cycling([20240131, 20240201]))
+    ml("y ~ a + d", cycling([20240131, 20240251]))
 
 
 def test_what_counts_as_a_date():
