@@ -56,11 +56,11 @@ def mean_and_sd(name: str, value: Any) -> tuple[float, float]:
     return float(mean), positive(f"the sd in {name}", deviation)
 
 
-def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+def one_of(name: str, value: Any, choices: Collection[str], advice: str | None = None) -> str:
+    """`advice` takes the place of the nearest spelling, which may mean something else altogether."""
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(
-            f"{name} must be one of {listing(choices, 30)}, not {value!r}{suggestion(value, choices)}"
-        )
+        hint = f": {advice}" if advice else suggestion(value, choices)
+        raise ValueError(f"{name} must be one of {listing(choices, 30)}, not {value!r}{hint}")
     return value
 
 

@@ -104,7 +104,9 @@ def _read_estimate(estimate: Any) -> tuple[np.ndarray, list[str]]:
 
 def _inverse_root(covariance: Any, names: list[str]) -> np.ndarray:
     """R with R'R the inverse of the covariance."""
-    if isinstance(covariance, pd.DataFrame) and not isinstance(covariance.columns, pd.RangeIndex):
+    if isinstance(covariance, pd.DataFrame) and (
+        not isinstance(covariance.columns, pd.RangeIndex) or set(map(str, covariance.columns)) == set(names)
+    ):
         table = covariance.rename(index=str, columns=str)
         if isinstance(covariance.index, pd.RangeIndex) and len(table) == len(table.columns):
             table.index = table.columns

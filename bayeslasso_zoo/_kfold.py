@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from . import _checks
-from ._data.design import Design, row_chunks
+from ._data.design import Design, aliased_note, row_chunks
 from ._errors import ConvergenceWarning, DataWarning, warn
 from ._fit import sample
 from ._problem import Problem
@@ -19,7 +19,11 @@ def _on_rows(problem: Problem, rows: np.ndarray) -> Problem:
     """The problem on some of its rows, with the same columns, standardised afresh."""
     whole, family = problem.design, problem.family.on_rows(rows)
     standardize = bool((whole.scale != 1).any())
-    design = Design.build(whole.encoder, whole.X[rows], unpenalized=whole.free, standardize=standardize)
+    design = Design.measure(whole.encoder, whole.X[rows], whole.free, standardize)
+    design.report_constant()
+    if len(aliased := design.aliased(design.active if problem.prior.needs_full_rank else design.free)):
+        warn(aliased_note(design.names(aliased)), DataWarning)
+        design = design.without(aliased)
     changes = {"design": design, "y": problem.y[rows], "rows": problem.rows[rows], "family": family}
     return replace(problem, layout=family.layout(design), **changes)
 

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from numpyro.infer.mcmc import MCMCKernel
 
 from ._problem import GRADIENT_SAMPLERS, Problem
+from ._runtime import refuse_after_fork
 from ._sampling.mcmc_adapter import GibbsKernel
 from .families import Family
 from .priors import Prior
@@ -28,6 +29,7 @@ class Model:
         self._hierarchy = problem.hierarchy(sampler)
 
     def __call__(self) -> dict[str, Array]:
+        refuse_after_fork()
         return jax.tree.map(jnp.asarray, self._hierarchy)()
 
     @property

@@ -11,8 +11,11 @@ from . import _checks, families, priors
 from ._data import observations
 from ._data.design import Design
 from ._data.layout import Layout
+from ._data.lost import LostRows
+from ._runtime import refuse_after_fork
 from ._sampling.kernel import Kernel
 from .families._base import Family, Hierarchy
+from .families._other_names import advice_on
 from .priors._base import NothingPenalized, Prior
 
 GRADIENT_SAMPLERS = ("nuts", "svi")
@@ -24,13 +27,17 @@ def catalogue(module: ModuleType) -> dict[str, type]:
     return {cls.name: cls for cls in exported if isinstance(cls, type) and hasattr(cls, "name")}
 
 
+def class_named(option: str, name: Any, module: ModuleType) -> type:
+    classes = catalogue(module)
+    return classes[_checks.one_of(option, name, classes, advice_on(name) if module is families else None)]
+
+
 def _resolve(option: str, value: Any, base: type, module: ModuleType) -> Any:
     if isinstance(value, base):
         return value
     if isinstance(value, type) and issubclass(value, base):
         return value()
-    classes = catalogue(module)
-    return classes[_checks.one_of(option, value, classes)]()
+    return class_named(option, value, module)()
 
 
 def resolve(prior: Any, family: Any) -> tuple[Prior, Family]:
@@ -51,6 +58,7 @@ class Problem:
     formula: str | None
     responses: list[str]
     rows: pd.Index
+    lost: LostRows | None = None
 
     @classmethod
     def build(
@@ -74,11 +82,12 @@ class Problem:
             partial_responses=family.partial_responses,
             extras=family.extra_columns(),
         )
-        family, y = family.read(seen.responses)
+        responses = family.arrange(seen.responses)
+        family, y = family.read(responses)
         family = family.with_extras(seen.extras)
         design = Design.build(seen.encoder, seen.X, unpenalized=unpenalized, standardize=standardize)
-        names, rows = list(seen.responses.columns), seen.responses.index
-        return cls(design, y, family, prior, family.layout(design), seen.formula, names, rows)
+        names, rows = list(responses.columns), responses.index
+        return cls(design, y, family, prior, family.layout(design), seen.formula, names, rows, seen.lost)
 
     @property
     def _has_penalized(self) -> bool:
@@ -92,9 +101,11 @@ class Problem:
         return self.prior.bind(self.layout, sampler) if self._has_penalized else NothingPenalized()
 
     def kernel(self, sampler: str) -> Kernel:
+        refuse_after_fork()
         return self.family.kernel(self.design, self.y, self.bound_prior(sampler), sampler)
 
     def hierarchy(self, sampler: str) -> Hierarchy:
+        refuse_after_fork()
         return self.family.model(self.design, self.y, self.bound_prior(sampler))
 
     def dims(self) -> dict[str, tuple[str, ...]]:

@@ -1,4 +1,4 @@
-"""How kernels run: in float64, on one BLAS thread each."""
+"""How kernels run: in float64, on one BLAS thread each, and never in a fork of a running JAX."""
 
 import functools
 import os
@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS that JAX calls, so that the controller finds it)
+from jax._src.xla_bridge import backends_are_initialized  # no public call asks without starting one
 from threadpoolctl import ThreadpoolController
 
 _T = TypeVar("_T")
@@ -31,8 +32,37 @@ def with_value(variable: ContextVar[bool], value: bool, function: Callable[..., 
     return call
 
 
+class _Fork:
+    """A fork copies JAX's state but not its threads, so the child would wait on them for ever."""
+
+    jax_started = False
+    stranded = False
+
+    @classmethod
+    def before(cls) -> None:
+        # Asked in the parent, because it takes a lock that the child may inherit closed.
+        cls.jax_started = cls.stranded or backends_are_initialized()
+
+    @classmethod
+    def in_child(cls) -> None:
+        cls.stranded = cls.jax_started
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_Fork.before, after_in_child=_Fork.in_child)
+
+
+def refuse_after_fork() -> None:
+    if _Fork.stranded:
+        raise RuntimeError(
+            "this process was forked after JAX had started, and would hang: start the workers with "
+            "multiprocessing.get_context('spawn'), or call fit_batch in the main process"
+        )
+
+
 def float64() -> Any:
     """A context for double precision that leaves the user's setting alone. Enter it in each thread."""
+    refuse_after_fork()
     return jax.enable_x64(True)
 
 

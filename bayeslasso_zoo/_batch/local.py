@@ -16,7 +16,7 @@ from .. import _checks
 from .._errors import ConvergenceWarning
 from .._fit import kernel_for, result_of
 from .._problem import Problem
-from .._runtime import cores, single_threaded_blas
+from .._runtime import cores, refuse_after_fork, single_threaded_blas
 from .._sampling import lanes
 from .._sampling.across_lanes import LANES
 from .._sampling.driver import Schedule
@@ -134,6 +134,7 @@ def run(
 
     An exception among the items stands for a problem that could not be read, and holds its position.
     """
+    refuse_after_fork()
     devices = devices_of(job.device)
     on_cpu = devices[0].platform == "cpu"
     workers = max(len(devices), cores() if on_cpu else 1)
@@ -172,6 +173,7 @@ def run(
                     on_done(1)
                     continue
                 outcome.warnings += [entry.message for entry in caught if isinstance(entry.message, Warning)]
+                outcome.lost = task.problem.lost
                 previous, shape = task.problem, lanes.signature(task.kernel)
                 waiting.setdefault(shape, []).append(task)
                 if shape not in counts:

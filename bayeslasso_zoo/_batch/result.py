@@ -6,7 +6,9 @@ from typing import Any, overload
 
 import pandas as pd
 
+from .._data.lost import LostRows
 from .._results.fit import Fit
+from .._results.lost_rows import lost_by_problem
 
 
 @dataclass
@@ -18,6 +20,7 @@ class Outcome:
     summary: pd.DataFrame | None = None
     error: Exception | None = None
     warnings: list[Warning] = field(default_factory=list)
+    lost: LostRows | None = None
 
 
 class Batch(Sequence[Any]):
@@ -64,4 +67,7 @@ class Batch(Sequence[Any]):
         return self._outcomes[index].fit or self._outcomes[index].summary
 
     def __repr__(self) -> str:
-        return f"Batch of {len(self):,} problems: {len(self.errors):,} failed, {len(self.warnings):,} warned"
+        counts = (
+            f"Batch of {len(self):,} problems: {len(self.errors):,} failed, {len(self.warnings):,} warned"
+        )
+        return "\n".join([counts, *lost_by_problem({i: o.lost for i, o in enumerate(self._outcomes)})])

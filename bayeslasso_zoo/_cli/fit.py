@@ -1,11 +1,14 @@
 """Fit a model to a table and print its summary."""
 
 import argparse
+import dataclasses
 from pathlib import Path
+from typing import Any
 
 from .._configs.fit import present
 from .._configs.sources import default_formula
 from .._fit import fit
+from .._problem import resolve
 from . import _shared
 
 
@@ -15,6 +18,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--formula", help="default: the column y, or else the last one, on all the others")
     parser.add_argument("--family", default="gaussian", help="default: gaussian")
+    parser.add_argument("--event", metavar="VALUE", help="the event, in a binary response or a Cox status")
+    parser.add_argument(
+        "--best",
+        choices=("highest", "lowest"),
+        help="the number that marks the favourite; 'lowest' for ranks",
+    )
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="write summary.csv, fit.nc and report.html here"
     )
@@ -24,11 +33,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _shared.add_reading_options(parser)
 
 
+def _family(arguments: argparse.Namespace) -> Any:
+    family: Any = resolve(None, arguments.family)[1]
+    given = {name: value for name in ("event", "best") if (value := getattr(arguments, name)) is not None}
+    if foreign := sorted(given.keys() - {field.name for field in dataclasses.fields(family)}):
+        raise ValueError(f"--{foreign[0]} has no meaning for the {family.name} family: see --family")
+    return dataclasses.replace(family, **given)
+
+
 def run(arguments: argparse.Namespace) -> None:
     table = _shared.read(arguments.data, arguments)
     if out := arguments.out:
         out.mkdir(parents=True, exist_ok=True)
     formula = arguments.formula or default_formula(table)
-    options = _shared.sampling_options(arguments)
+    options = _shared.sampling_options(arguments) | {"family": _family(arguments)}
     result = fit(formula, table, unpenalized=arguments.unpenalized, missing=arguments.missing, **options)
     print(present(result, out))

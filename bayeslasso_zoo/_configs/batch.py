@@ -3,12 +3,15 @@
 import itertools
 import json
 from collections.abc import Callable, Iterator
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .. import families, priors
 from .._batch import local
+from .._data.lost import LostRows
+from .._results.lost_rows import lost_by_problem
 from .._sampling.driver import Schedule, progress_bar
 from .document import Section
 from .folder import Folder
@@ -146,6 +149,7 @@ class BatchRun:
             record["warnings"] += map(remark, outcome.warnings)
             record["summary"] = summary.to_dict("split")
             record["approximate"] = summary.attrs.get("approximate")
+            record["lost"] = outcome.lost and asdict(outcome.lost)
         return records
 
     def _label(self, position: int, record: dict[str, Any]) -> dict[str, Any]:
@@ -181,6 +185,7 @@ class BatchRun:
         lines = [
             problems[["problem", "data", "formula", "prior", "status"]].to_string(index=False, max_rows=40),
             f"{len(summaries):,} of {len(records):,} problems fitted",
+            *lost_by_problem({i: LostRows(**r["lost"]) for i, r in records.items() if r.get("lost")}),
             *{f"APPROXIMATE: {r['approximate']}": None for r in records.values() if r.get("approximate")},
         ]
         among = f"{len(records)} problems"

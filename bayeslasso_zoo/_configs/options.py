@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
-from .. import _checks
-from .._problem import catalogue
+from .._problem import catalogue, class_named
 from .._sampling.driver import LEAST_IN_SCHEDULE
 from .._studies.study import QUICK_ITERATIONS
 from .document import Section
@@ -42,8 +41,8 @@ def read_part(
     table = Section({"name": value} if isinstance(value, str) else value, f"{where}.")
     if "name" not in table:
         table.allow({"name", *(key for cls in classes.values() for key in inspect.signature(cls).parameters)})
-    name = _checks.one_of(where, table.get("name", str), classes)
-    keys = list(inspect.signature(classes[name]).parameters)
+    chosen = class_named(where, name := table.get("name", str), module)
+    keys = list(inspect.signature(chosen).parameters)
     table.allow(["name", *keys])
     parameters = {key: table.values[key] for key in keys if key in table}
     if varied is not None:
@@ -52,7 +51,7 @@ def read_part(
             raise ValueError(f"give only one of {table.name(twice[0])} and {varied.name(twice[0])}")
         parameters |= varied.values
     try:
-        return Part(classes[name](**parameters), {"name": name} | parameters)
+        return Part(chosen(**parameters), {"name": name} | parameters)
     except (ValueError, TypeError) as error:
         raise ValueError(f"in {where}, for {name!r}: {error}") from None
 

@@ -1,7 +1,8 @@
 """Standardise the model's columns, and split them into penalised, unpenalised and constant."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any, Self
@@ -17,6 +18,10 @@ from .._runtime import rounding_ridge
 from .encoder import Encoder
 
 _CHUNK_DOUBLES = 2**20
+_BASES_THAT_HOLD_A_CONSTANT = {
+    r"\bcr\((?!.*constraints)": 'add constraints="center" to cr()',
+    r"\bbs\(.*include_intercept ?= ?True": "leave include_intercept out of bs()",
+}
 
 
 def row_chunks(rows: int, width: int) -> Iterator[slice]:
@@ -58,10 +63,13 @@ class Design:
     def build(cls, encoder: Encoder, X: np.ndarray, *, unpenalized: Any, standardize: bool) -> Self:
         free = positions(encoder, unpenalized, "unpenalized")
         design = cls.measure(encoder, X, free, _checks.flag("standardize", standardize))
-        if len(constant := np.setdiff1d(np.arange(X.shape[1]), design.active)):
-            names = listing(design.names(constant))
-            warn(f"the coefficient of the constant column {names} is fixed at 0", DataWarning)
+        design.report_constant()
         return design
+
+    def report_constant(self) -> None:
+        if len(constant := np.setdiff1d(np.arange(self.X.shape[1]), self.active)):
+            names = listing(self.names(constant))
+            warn(f"the coefficient of the constant column {names} is fixed at 0", DataWarning)
 
     @classmethod
     def measure(cls, encoder: Encoder, X: np.ndarray, unpenalized: Any, standardize: bool) -> Self:
@@ -151,26 +159,69 @@ class Design:
             values, vectors = np.linalg.eigh(gram / np.sqrt(np.outer(np.diag(gram), np.diag(gram))))
             if values[0] < 1e-12 * values[-1]:
                 tied = self.names(self.free[np.abs(vectors[:, 0]) > 1e-6])
-                raise ValueError(
-                    f"the unpenalized columns {listing(tied)} are collinear: penalise or drop one"
-                )
+                raise ValueError(f"the unpenalized {self.collinearity(tied, 'penalise or drop one')}")
+
+    def collinearity(self, tied: Collection[str], remedy: str) -> str:
+        """A clause on columns that the data cannot tell apart. A spline's basis has a remedy of its own."""
+        for term, columns in self.encoder.columns_by_term.items():
+            for pattern, cure in _BASES_THAT_HOLD_A_CONSTANT.items():
+                if re.search(pattern, term) and set(columns) <= set(tied):
+                    remedy = f"the basis of {term} adds up to a constant, so {cure}"
+        return f"columns {listing(tied)} are collinear: {remedy}"
+
+    def aliased(self, columns: np.ndarray) -> np.ndarray:
+        """Those of `columns` that the others determine.
+
+        They come from the later term and its earlier levels, so that a factor without its reference
+        level is measured from the next one.
+        """
+        if not 1 < len(columns) < len(self.X):
+            return columns[:0]
+        widths = [len(names) for names in self.encoder.columns_by_term.values()]
+        columns = columns[np.lexsort((-columns, np.repeat(np.arange(len(widths)), widths)[columns]))]
+        gram = self.gram(columns)
+        left = gram / np.sqrt(np.outer(np.diag(gram), np.diag(gram)))
+        determined = np.zeros(len(columns), bool)
+        for j in range(len(columns)):
+            determined[j] = left[j, j] < 1e-11
+            if not determined[j]:
+                left[j:, j:] -= np.outer(left[j:, j], left[j, j:] / left[j, j])
+        return np.sort(columns[determined])
+
+    def without(self, columns: np.ndarray) -> Self:
+        """The design with the coefficients of these columns fixed at 0."""
+        return replace(
+            self, free=np.setdiff1d(self.free, columns), penalized=np.setdiff1d(self.penalized, columns)
+        )
+
+
+def aliased_note(names: Iterable[str]) -> str:
+    return (
+        f"the coefficient of {listing(names)} is fixed at 0 where the other columns determine it, as when "
+        "a factor's reference level is absent"
+    )
 
 
 def positions(encoder: Encoder, terms: Any, option: str) -> list[int]:
-    """The columns that `terms` name: each is a column's name, a term's name or a position."""
+    """The columns that `terms` name: each is a column's name, a term's name or else a position."""
     if terms is None:
         return []
     index = {name: j for j, name in enumerate(encoder.names)}
     found = []
     for term in terms if isinstance(terms, Iterable) and not isinstance(terms, str) else [terms]:
-        if isinstance(term, Integral) and not isinstance(term, bool) and 0 <= int(term) < len(index):
-            found.append(int(term))
-            continue
         name = str(term).strip("`")
         if name in encoder.columns_by_term:
             found += [index[column] for column in encoder.columns_by_term[name]]
         elif name in index:
             found.append(index[name])
+        elif isinstance(term, Integral) and not isinstance(term, bool) and 0 <= int(term) < len(index):
+            found.append(int(term))
+            if any(str(j) in encoder.columns_by_term for j in range(len(index))):
+                warn(
+                    f"{option} names {term}, which is no column's label, so it was taken as the position of "
+                    f"{encoder.names[int(term)]!r}; numbers that are labels are taken as labels",
+                    DataWarning,
+                )
         else:
             hint = _checks.suggestion(name, [*encoder.columns_by_term, *index])
             raise ValueError(f"{option} names {term!r}, which is not a term of the model{hint}")

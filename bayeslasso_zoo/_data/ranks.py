@@ -1,6 +1,6 @@
 """Code preferences as ranks: 1 is best, tied items share their best rank, and NaN is not offered."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,15 @@ def code(responses: pd.DataFrame, items: list[str], best: str, unranked: str | N
             "RankProbit(unranked='not-offered') leaves it out of that judge's comparison."
         )
     return ranks_of(np.where(blank, -np.inf, scores) if unranked == "below" else scores)
+
+
+def look_like_ranks(responses: pd.DataFrame) -> bool:
+    """Whether every row numbers its items 1, 2, 3 ..., under one of the usual rules for ties."""
+    if responses.shape[1] == 1:
+        return False
+    values = pd.DataFrame(np.column_stack([_scores(column, str(item)) for item, column in responses.items()]))
+    rules: tuple[Literal["min", "average", "dense", "max"], ...] = ("min", "average", "dense", "max")
+    return any(values.rank(axis=1, method=rule).equals(values) for rule in rules)
 
 
 def _scores(column: pd.Series, item: str) -> np.ndarray:

@@ -11,7 +11,9 @@ import scipy.special
 
 from .. import _checks
 from .._data.encoder import Encoder
+from .._data.lost import LostRows
 from .._problem import Problem
+from .._results.lost_rows import lost_lines
 from .._results.prediction import by_rows
 from ..families._base import Family
 from ..priors._base import Prior
@@ -28,6 +30,7 @@ class _PointEstimate:
     """The fitted rows."""
     _outcomes: tuple[str, ...] = ()
     """Labels for the last axis of the coefficients, if they have one beyond the term."""
+    _lost: LostRows | None = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file, fitted rows included, that `load` opens."""
@@ -52,9 +55,8 @@ class _PointEstimate:
 
     def _heading(self, method: str) -> str:
         rows, columns = self._X.shape
-        return (
-            f"{self.formula}\nfamily {self.family.describe()}, {method}, {rows:,} rows x {columns:,} columns"
-        )
+        model = f"family {self.family.describe()}, {method}, {rows:,} rows x {columns:,} columns"
+        return "\n".join([self.formula, model, *lost_lines(self._lost)])
 
     def _stacked(self, intercept: Any, beta: np.ndarray) -> pd.Series:
         """The intercept and the coefficients in one column, labelled as in a fit's summary."""
@@ -74,6 +76,7 @@ def described(problem: Problem) -> dict[str, Any]:
         "formula": problem.formula or " + ".join(problem.responses) + " ~ X",
         "_X": problem.design.X,
         "_outcomes": problem.layout.outcomes,
+        "_lost": problem.lost,
     }
 
 

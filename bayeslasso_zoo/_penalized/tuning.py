@@ -10,7 +10,7 @@ import pandas as pd
 import scipy.special
 
 from .. import _checks
-from .._data.design import Design, row_chunks
+from .._data.design import Design, aliased_note, row_chunks
 from .._errors import DataWarning, listing, warn
 from .._problem import Problem
 from .descent import Unbounded
@@ -84,6 +84,11 @@ def report_constant_in_a_fold(names: list[str]) -> None:
         )
 
 
+def report_aliased_in_a_fold(names: list[str]) -> None:
+    if names:
+        warn(f"within a cross-validation fold, {aliased_note(dict.fromkeys(names))}", DataWarning)
+
+
 def cross_validate(
     problem: Problem,
     tracer: Callable[[Regression], Tracer],
@@ -97,17 +102,20 @@ def cross_validate(
     """
     design, sizes = problem.design, np.bincount(labels)
     losses, lost = np.full((len(sizes), len(lambdas)), np.inf), np.zeros(0, int)
+    aliased: list[str] = []
     for fold, loss in enumerate(losses):
         held = labels == fold
         training = Design.measure(design.encoder, design.X[~held], design.free, standardize)
         lost = np.union1d(lost, np.setdiff1d(design.active, training.active))
-        regression = Regression.of(training, problem.y[~held], problem.family)
+        aliased += design.names(determined := training.aliased(training.free))
+        regression = Regression.of(training.without(determined), problem.y[~held], problem.family)
         try:
             betas = tracer(regression).trace(lambdas)
         except Unbounded as cause:
             raise Unbounded(f"in a cross-validation fold {cause}; criterion='bic' needs no folds") from None
         loss[: len(betas)] = _held_out_loss(problem, held, regression, betas)
     report_constant_in_a_fold(design.names(lost))
+    report_aliased_in_a_fold(aliased)
     finite = np.isfinite(losses).all(axis=0)
     if not finite.any():
         raise Unbounded(

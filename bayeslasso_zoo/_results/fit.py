@@ -20,6 +20,7 @@ from ..priors import Prior
 from . import arviz_bridge, page
 from .convergence import convergence_problem
 from .graph import edge_table
+from .lost_rows import lost_lines
 from .posterior import Posterior, equal_tails, format_summary
 from .prediction import by_rows
 from .prior_draws import with_prior_coefficients
@@ -243,7 +244,7 @@ class Fit:
         return plot(self, kind, terms)
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML page, which opens with a verdict on convergence."""
+        """Write one self-contained HTML page, which opens with a verdict on convergence and lost rows."""
         with replacing(path) as temporary:
             temporary.write_text(page.report(self), encoding="utf-8")
 
@@ -314,11 +315,12 @@ class Fit:
     def _heading(self) -> str:
         problem, schedule = self._problem, self._schedule
         rows, columns = problem.design.X.shape
-        return (
+        heading = (
             f"{problem.formula or ' + '.join(problem.responses) + ' ~ X'}\n"
             f"family {self.family.describe()}, prior {self.prior.name}, {rows:,} rows x {columns:,} columns\n"
             f"sampler {self._sampler}, {schedule.chains} x {schedule.draws:,} draws"
         )
+        return "\n".join([heading, *lost_lines(problem.lost)])
 
     def _encode(self, new: Any) -> tuple[np.ndarray, pd.Index]:
         design = self._problem.design

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .convergence import LARGEST_R_HAT, LEAST_ESS
+from .lost_rows import loss_of_most, lost_lines
 from .posterior import SUMMARY_FORMATS
 
 _MOST_ROWS = 100
@@ -86,9 +87,11 @@ def report(fit: Any) -> str:
 
 
 def _verdict(fit: Any) -> str:
-    if trouble := fit._convergence_problem():
+    lost = fit._problem.lost
+    if trouble := " ".join(filter(None, [loss_of_most(lost), fit._convergence_problem()])):
         return f'<p class="verdict bad"><b>Do not rely on this fit yet.</b> {escape(trouble)}</p>'
     caveats = [line for line in fit._heading().splitlines() if line.startswith("APPROXIMATE")]
+    caveats = [*(f"{line}." for line in lost_lines(lost)), *caveats]
     return (
         '<p class="verdict good"><b>The chains show no sign of trouble.</b> No R-hat above '
         f"{LARGEST_R_HAT} and no effective sample size below {LEAST_ESS} was found. "

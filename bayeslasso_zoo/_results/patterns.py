@@ -110,7 +110,7 @@ def _mean_table(cliques: Cliques, natural: np.ndarray) -> np.ndarray:
 
 
 def _position(family: MultivariateBernoulli, name: Any) -> int:
-    return family.outcomes.index(_checks.one_of("an outcome", name, family.outcomes))
+    return family.outcomes.index(_checks.one_of("an outcome", str(name), family.outcomes))
 
 
 def _known(family: MultivariateBernoulli, given: Any, rows: pd.Index) -> dict[int, np.ndarray]:

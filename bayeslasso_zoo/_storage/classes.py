@@ -7,6 +7,7 @@ from .._data.design import Design
 from .._data.encoder import Encoder, Source
 from .._data.formula import Piece
 from .._data.layout import Layout
+from .._data.lost import LostRows
 from .._penalized.results import Mode, Path
 from .._problem import Problem, catalogue
 from .._sampling.driver import Schedule
@@ -30,6 +31,7 @@ def known_classes() -> dict[str, type]:
         "design": Design,
         "encoder": Encoder,
         "layout": Layout,
+        "lost-rows": LostRows,
         "piece": Piece,
         "problem": Problem,
         "schedule": Schedule,

@@ -40,6 +40,10 @@ class Family(Node):
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {"beta": ("term",)}
     """Axes of the reported arrays; `coords` labels any besides "term"."""
 
+    def arrange(self, responses: pd.DataFrame) -> pd.DataFrame:
+        """The responses in the order that `read` takes them."""
+        return responses
+
     def read(self, responses: pd.DataFrame) -> tuple[Self, np.ndarray]:
         """Check and code the responses. Returns a copy that knows their labels, and the coded y."""
         raise NotImplementedError
@@ -88,7 +92,10 @@ class Family(Node):
 
 def only_response(responses: pd.DataFrame, family: str) -> tuple[str, pd.Series]:
     if responses.shape[1] != 1:
-        raise ValueError(f"the {family} family takes one response, not {listing(responses.columns)}")
+        raise ValueError(
+            f"the {family} family takes one response, not {listing(responses.columns)}: a time and a status "
+            "need family='cox', several binary outcomes 'multivariate-bernoulli', and ranks 'rank-probit'"
+        )
     return responses.columns[0], responses.iloc[:, 0]
 
 

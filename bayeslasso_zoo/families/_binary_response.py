@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from .._data.columns import as_numbers, first_row, is_categorical, label, level_codes, levels_of
-from .._errors import listing
+from .._errors import DataWarning, listing, warn
+from ._event_words import leanings
+
+NAME_THE_EVENT = "say which value it is with the family's option event=..., or --event on the command line"
 
 
 def read_binary(column: pd.Series, name: str, event: str | None = None) -> tuple[tuple[str, str], np.ndarray]:
     """The labels of (non-event, event), and the column as floats that are 1 for an event.
 
-    Unless `event` names it, the event is the larger number, True, the later category of a
-    categorical column, or the word that is later in the alphabet.
+    Unless `event` names it, the event is that of `usual_event`.
     """
     levels, codes = read_levels(column, name)
     if len(levels) == 1:
@@ -24,7 +26,9 @@ def read_binary(column: pd.Series, name: str, event: str | None = None) -> tuple
             f"the response {name!r} must have two values, but has {len(levels)}: {listing(levels)} "
             f"(row {row} has {label(value)!r})"
         )
-    position = 1 if event is None else find_event(levels, event, name)
+    position = (
+        usual_event(column, levels, name) if event is None else find_event(column, codes, levels, event, name)
+    )
     return (levels[1 - position], levels[position]), (codes == position).astype(float)
 
 
@@ -33,7 +37,7 @@ def read_levels(column: pd.Series, name: str) -> tuple[list[str], np.ndarray]:
     if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.infer_dtype(column) == "boolean":
         levels = levels_of(column)
     elif is_categorical(column) or _is_a_word_and_a_number(column):
-        levels = sorted(set(map(label, column.unique())), key=lambda word: (word.casefold(), word))
+        levels = sorted(levels_of(column), key=lambda word: (word.casefold(), word))
     else:
         values, codes = np.unique(as_numbers(column, name), return_inverse=True)
         return [label(value) for value in values], codes
@@ -47,7 +51,36 @@ def _is_a_word_and_a_number(column: pd.Series) -> bool:
     return is_categorical(values)
 
 
-def find_event(levels: list[str], event: str, name: str) -> int:
+def usual_event(column: pd.Series, levels: list[str], name: str, *, failure_is_event: bool = False) -> int:
+    """Which of two levels is the event: the usual word for one, the larger number, or the later category.
+
+    Anything else is a guess, and comes with a warning.
+    """
+    first, second = leanings(*levels, failure_is_event=failure_is_event)
+    position = int(second >= first)
+    numbers = pd.notna(pd.to_numeric(np.array(levels, object), errors="coerce")).all()
+    # Categories that were put in an order on purpose; a plain conversion sorts them.
+    arranged = isinstance(column.dtype, pd.CategoricalDtype) and (
+        column.cat.ordered or levels != sorted(levels)
+    )
+    if not (first * second < 0 or numbers or (arranged and position == 1)):
+        warn(
+            f"the response {name!r} has the values {listing(levels)}, and {levels[position]!r} was taken as "
+            f"the event: {NAME_THE_EVENT}",
+            DataWarning,
+        )
+    return position
+
+
+def rows_spelt(column: pd.Series, event: str) -> np.ndarray:
+    codes, values = pd.factorize(column)
+    return np.isin(codes, [code for code, value in enumerate(values) if label(value) == event])
+
+
+def find_event(column: pd.Series, codes: np.ndarray, levels: list[str], event: str, name: str) -> int:
+    """The position of a named event, which may be any spelling of its level that the column holds."""
+    if len(found := codes[rows_spelt(column, event)]):
+        return int(found[0])
     if event not in levels:
         raise ValueError(
             f"the response {name!r} never takes the value event={event!r}: it has {listing(levels)}"

@@ -11,12 +11,13 @@ import pandas as pd
 from jax import Array, lax
 
 from .._data.columns import as_numbers, first_row
-from .._errors import ConvergenceWarning, listing, warn
+from .._errors import ConvergenceWarning, DataWarning, listing, warn
 from .._sampling.predictor_likelihood import Objective, TallLikelihood
 from ._base import Draws, linear_predictor
-from ._binary_response import find_event, read_levels
+from ._binary_response import NAME_THE_EVENT, find_event, read_levels, usual_event
+from ._event_words import leaning
 from ._predictor import _PredictorFamily
-from ._risk_sets import RiskSets
+from ._risk_sets import RiskSets, restore_ties
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,8 +30,8 @@ class Cox(_PredictorFamily):
 
     Args:
         event: The status that marks an event; every other value is censoring. The default, for a
-            status with two values, is the larger number, True, the later category, or the later word
-            in the alphabet.
+            status with two values, is the larger number, True, or the usual word for an event, such as
+            "dead" beside "alive". For other words it is a guess, with a warning.
         approximate: Replace the likelihood by a normal about its maximum (Wang and Leng 2007), so
             that an iteration's cost does not depend on n. It needs many more events than terms.
 
@@ -44,6 +45,11 @@ class Cox(_PredictorFamily):
     latent_variance = math.pi**2 / 6
     separation = "rank some events perfectly"
 
+    def arrange(self, responses: pd.DataFrame) -> pd.DataFrame:
+        """scikit-survival puts its boolean status before the time."""
+        boolean = [pd.api.types.infer_dtype(column) == "boolean" for _, column in responses.items()]
+        return responses.iloc[:, ::-1] if boolean == [True, False] else responses
+
     def read(self, responses: pd.DataFrame) -> tuple[Self, np.ndarray]:
         if responses.shape[1] != 2:
             raise ValueError(
@@ -54,26 +60,35 @@ class Cox(_PredictorFamily):
         time = as_numbers(times, str(time_name))
         if (time < 0).any():
             raise ValueError(f"the time {time_name!r} is negative in row {first_row(times, time < 0)[0]}")
+        time = restore_ties(time)
         levels, codes = read_levels(status, str(status_name))
-        event = self._event_among(levels, str(status_name))
+        event = self._event_among(status, codes, levels, str(status_name))
         if len(levels) == 1 and np.ptp(time) == 0:
             raise ValueError(f"the response {listing(responses)} is constant, so there is nothing to explain")
         return self.evolve(event=event), np.column_stack([time, codes == levels.index(event)])
 
-    def _event_among(self, levels: list[str], name: str) -> str:
+    def _event_among(self, status: pd.Series, codes: np.ndarray, levels: list[str], name: str) -> str:
         if self.event is not None:
-            return levels[find_event(levels, self.event, name)]
+            return levels[find_event(status, codes, levels, self.event, name)]
         if len(levels) > 2:
             raise ValueError(
                 f"the status {name!r} has {len(levels)} values, {listing(levels)}: put the time first and "
-                "the status second, and name the value that marks an event with families.Cox(event=...)"
+                "the status second, and name the value that marks an event with families.Cox(event=...), or "
+                "--event on the command line"
             )
-        if len(levels) == 1 and levels[0] not in ("1", "True"):
+        if len(levels) == 1 and levels[0] != "1" and leaning(levels[0], failure_is_event=True) < 1:
             raise ValueError(
                 f"the status {name!r} is {levels[0]!r} in every row, so there are no events; if that "
-                "value marks one, say so with families.Cox(event=...)"
+                "value marks one, say so with families.Cox(event=...), or --event on the command line"
             )
-        return levels[-1]
+        event = levels[usual_event(status, levels, name, failure_is_event=True) if len(levels) == 2 else 0]
+        if leaning(name, failure_is_event=True) < 0 and event.casefold() in ("1", "true", "t", "yes", "y"):
+            warn(
+                f"{event!r} in the status {name!r} was taken as the event, though that name suggests "
+                f"censoring: {NAME_THE_EVENT}",
+                DataWarning,
+            )
+        return event
 
     def objective(self, y: np.ndarray) -> Objective:
         return _PartialLikelihood(RiskSets.of(y))

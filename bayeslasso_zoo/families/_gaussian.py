@@ -12,9 +12,10 @@ import pandas as pd
 import scipy.linalg
 
 from .. import _checks
-from .._data.columns import as_numbers
+from .._data.columns import as_numbers, is_categorical, levels_of
 from .._data.design import Design, row_chunks
 from .._data.layout import Layout
+from .._errors import listing
 from .._sampling import across_lanes
 from .._sampling.kernel import Clock, Kernel, State, Values
 from .._sampling.least_squares import LeastSquares, Tall, Wide
@@ -44,6 +45,7 @@ class Gaussian(Family):
 
     def read(self, responses: pd.DataFrame) -> tuple[Self, np.ndarray]:
         name, column = only_response(responses, self.name)
+        _refuse_classes(column, name)
         y = as_numbers(column, name).copy()
         if np.ptp(y) <= 4 * np.finfo(float).eps * np.abs(y).max():
             raise ValueError(f"the response {name!r} is constant, so there is nothing to explain")
@@ -94,6 +96,22 @@ class Gaussian(Family):
     def log_likelihood(self, draws: Draws, X: np.ndarray, y: np.ndarray) -> np.ndarray:
         sigma = draws["sigma"][:, None]
         return -(((y - self.mean(draws, X)) / sigma) ** 2 + math.log(2 * math.pi)) / 2 - np.log(sigma)
+
+
+def _refuse_classes(column: pd.Series, name: str) -> None:
+    """A response of words needs another family, not a correction."""
+    if not is_categorical(column) or len(levels := levels_of(column)) < 2:
+        return
+    if pd.isna(pd.to_numeric(np.array(levels, object), errors="coerce")).all():
+        remedy = (
+            "choose family='logit' or 'probit'"
+            if len(levels) == 2
+            else "family='rank-probit' fits a choice among unordered classes; ordinal models are not offered"
+        )
+        raise ValueError(
+            f"the response {name!r} has the classes {listing(levels)}, but the gaussian family, which is "
+            f"the default, needs numbers: {remedy}"
+        )
 
 
 def _residual_count(design: Design) -> int:

@@ -1,5 +1,6 @@
 """Regression of correlated binary outcomes on their nodes, edges and cliques (Dai 2012)."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -20,7 +21,7 @@ from .._sampling.kernel import Kernel
 from ..priors._base import Prior
 from ..priors._lasso import Lasso
 from ._base import CAUCHY_WIDTH, Draws, Family, Hierarchy, cauchy_widths, linear_predictor
-from ._binary_response import read_binary
+from ._binary_response import event_label, read_binary, rows_spelt
 from ._multivariate_chain import MultivariateChain, MultivariateModel, Unpenalized
 
 _CLIQUE_DEVIATION = 5.0
@@ -40,6 +41,8 @@ class MultivariateBernoulli(Family):
         group_scale: The width of the half-Cauchy prior on the deviation of those intercepts.
         intercept_prior: Normal (mean, sd) on the nodes' intercepts at the centred predictors; larger
             cliques take mean 0. The default is Cauchy(0, 10) for nodes and N(0, 5^2) for the others.
+        event: The value that is the event in every outcome that takes it, or a dict of values by
+            outcome. The default is the larger number, True, or the usual word for an event.
 
     Example:
         ``blz.fit("wheeze + breathless ~ age", data, family=MultivariateBernoulli(order=2))``
@@ -50,6 +53,7 @@ class MultivariateBernoulli(Family):
     group: str | None = None
     group_scale: float = 1.0
     intercept_prior: tuple[float, float] | None = None
+    event: Any = None
 
     name = "multivariate-bernoulli"
     # An instance, so that `mode` can tell the default from a lasso that was asked for.
@@ -76,6 +80,10 @@ class MultivariateBernoulli(Family):
         self._set(group_scale=_checks.positive("group_scale", self.group_scale))
         if self.intercept_prior is not None:
             self._set(intercept_prior=_checks.mean_and_sd("intercept_prior", self.intercept_prior))
+        if isinstance(self.event, Mapping):
+            self._set(event={str(name): event_label(value) for name, value in self.event.items()})
+        else:
+            self._set(event=event_label(self.event))
 
     @property
     def cliques(self) -> Cliques:
@@ -87,8 +95,22 @@ class MultivariateBernoulli(Family):
         family = self.evolve(outcomes=tuple(responses.columns))
         if repeated := repeats(family.clique_names()):
             raise ValueError(f"two outcomes or cliques would both be named {listing(repeated)}: rename one")
-        levels, columns = zip(*(read_binary(responses[name], name) for name in family.outcomes), strict=True)
+        events = self._named_events(responses)
+        coded = [read_binary(responses[name], name, events.get(name)) for name in family.outcomes]
+        levels, columns = zip(*coded, strict=True)
         return family.evolve(levels=levels), np.column_stack(columns)
+
+    def _named_events(self, responses: pd.DataFrame) -> Mapping[str, str]:
+        if self.event is None:
+            return {}
+        if isinstance(self.event, Mapping):
+            for name in self.event:
+                _checks.one_of("an outcome in event", name, list(responses.columns))
+            return self.event
+        takers = [name for name in responses.columns if rows_spelt(responses[name], self.event).any()]
+        if not takers:
+            raise ValueError(f"none of {listing(responses.columns)} takes the value event={self.event!r}")
+        return dict.fromkeys(takers, self.event)
 
     def extra_columns(self) -> list[str]:
         return [] if self.group is None else [self.group]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,7 +17,7 @@ from .._data import ranks
 from .._data.columns import as_numbers, label
 from .._data.design import Design, row_chunks
 from .._data.layout import Layout
-from .._errors import listing
+from .._errors import DataWarning, listing, warn
 from .._sampling.kernel import Kernel, Values
 from .._sampling.triangular import solve_lower
 from .._sampling.utilities import Stretched, Sweep, Univariate, Whitened, starting_utilities
@@ -30,6 +30,13 @@ from ._rank_probabilities import first_choice_shares, log_probabilities, log_wei
 _POINTS_PER_DRAW = 512
 # A whitened move shifts many utilities at once, so with more items some gap always cuts it short.
 _MOST_WHITENED_ITEMS = 5
+
+
+class _Unstated(str):
+    """A default that equals its text, and can still be told from the same text given on purpose."""
+
+
+_HIGHEST = cast(Literal["highest"], _Unstated("highest"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +53,7 @@ class RankProbit(Family):
 
     Args:
         best: Whether the ``"highest"`` value marks the favourite, as in scores, or the ``"lowest"``.
+            If it is not given, rows that look like ranks bring a warning.
         base: The item that the others are measured from. The default is the last.
         unranked: What a blank means: ``"below"`` all ranked items, as in a top-k list, or
             ``"not-offered"`` to that judge. None refuses blanks.
@@ -59,7 +67,7 @@ class RankProbit(Family):
         ``blz.fit("tea + coffee + milk ~ age", data, family=RankProbit(best="lowest", unranked="below"))``
     """
 
-    best: Literal["highest", "lowest"] = "highest"
+    best: Literal["highest", "lowest"] = _HIGHEST
     base: str | None = None
     unranked: Literal["below", "not-offered"] | None = None
     item_covariates: Mapping[str, Mapping[str, str] | Sequence[str]] | None = None
@@ -141,7 +149,14 @@ class RankProbit(Family):
             _checks.one_of("base", self.base, items)
         if self.covariance_df is not None and self.covariance_df < len(items) - 1:
             raise ValueError(f"covariance_df must be at least {len(items) - 1} for {len(items)} items")
-        return self.evolve(_items=items), y
+        if isinstance(self.best, _Unstated) and ranks.look_like_ranks(responses):
+            warn(
+                f"every row of {listing(items)} looks like ranks 1, 2, 3 ..., and the highest number was "
+                "taken as the favourite. If 1 is the favourite, give the family best='lowest' (--best lowest "
+                "on the command line); for scores, such as those of rankings.from_lists, give best='highest'",
+                DataWarning,
+            )
+        return self.evolve(_items=items, best=str(self.best)), y
 
     def with_extras(self, extras: pd.DataFrame) -> Self:
         return self.evolve(_covariates=self._read_covariates(extras))

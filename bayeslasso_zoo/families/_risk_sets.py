@@ -9,6 +9,18 @@ from .._node import Node
 
 # A ratio of weights that is still far from overflow.
 _LOG_RANGE = 300.0
+TIME_TOLERANCE = float(np.sqrt(np.finfo(float).eps))
+"""The relative gap below which two times are one, as in R's coxph."""
+
+
+def restore_ties(time: np.ndarray) -> np.ndarray:
+    """Times that differ only by rounding all become the least of them."""
+    distinct, position = np.unique(time, return_inverse=True)
+    # A short time carries the rounding of the dates it came from, so a typical time sets the least scale.
+    # R takes the mean, and an absolute gap too, which merge real differences in skewed or tiny times.
+    scale = np.maximum(distinct[1:], np.median(distinct))
+    begins = np.r_[True, np.diff(distinct) > TIME_TOLERANCE * scale]
+    return distinct[begins][np.cumsum(begins) - 1][position]
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,8 @@ class Prior(Node):
     """
 
     name: ClassVar[str]
+    needs_full_rank: ClassVar[bool] = False
+    """Whether the data alone must tell the penalised columns apart."""
     diagonal: ClassVar[bool] = True
     """Whether `precision` is a vector, which spares p > n problems any p x p matrix."""
     samplers: ClassVar[tuple[str, ...]] = ()

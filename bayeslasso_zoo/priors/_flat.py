@@ -10,7 +10,6 @@ from jax import Array
 
 from .._data.design import Design
 from .._data.layout import Layout
-from .._errors import listing
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import LeastSquares
 from .._variates.noise import Noise
@@ -28,6 +27,7 @@ class Flat(Prior):
     """
 
     name = "flat"
+    needs_full_rank = True
 
     def bind(self, layout: Layout, sampler: str) -> Prior:
         require_full_rank(layout.design, "the flat prior", spare_rows=layout.latent_variance is None)
@@ -73,7 +73,7 @@ def require_full_rank(design: Design, subject: str, spare_rows: int = 0) -> np.n
     if values[0] < 1e-12 * values[-1]:
         tied = design.names(design.active[np.abs(vectors[:, 0]) > 1e-6])
         raise ValueError(
-            f"{subject} needs a design of full rank, but the columns {listing(tied)} are collinear: "
-            f"drop one, or {remedy}"
+            f"{subject} needs a design of full rank, but the "
+            + design.collinearity(tied, f"drop one, or {remedy}")
         )
     return gram

@@ -49,6 +49,7 @@ class GPrior(Prior):
     success: tuple[float, float] | None = None
 
     name = "g-prior"
+    needs_full_rank = True
     diagonal = False
 
     def __post_init__(self) -> None:

@@ -23,8 +23,14 @@ class Solution(NamedTuple):
     """The standard error of a cross-validated score, otherwise NaN."""
 
 
-def _held_out_loss(train: Solver, test: Likelihood, penalty: Penalty) -> float:
-    point = train.minimize(penalty._replace(movable=train.likelihood.varying))
+class Fold(NamedTuple):
+    held_out: np.ndarray
+    movable: np.ndarray
+    """The columns that the other rows can estimate."""
+
+
+def _held_out_loss(train: Solver, test: Likelihood, movable: np.ndarray, penalty: Penalty) -> float:
+    point = train.minimize(penalty._replace(movable=movable))
     log_probability = test.cliques.log_probability(point.coefficients @ test.columns, test.codes)
     # The cost of a pattern that the other folds rule out must not depend on the optimiser's tolerance.
     return float(-np.maximum(log_probability, np.log(_LEAST_ODDS / 2**test.cliques.size)).mean())
@@ -33,14 +39,14 @@ def _held_out_loss(train: Solver, test: Likelihood, penalty: Penalty) -> float:
 class Lasso:
     """Solves and scores one penalty after another, each from the last solution."""
 
-    def __init__(
-        self, likelihood: Likelihood, criterion: str, held_out: Sequence[np.ndarray], seed: int
-    ) -> None:
-        """`held_out` marks the rows of each fold, and is empty unless the criterion cross-validates."""
+    def __init__(self, likelihood: Likelihood, criterion: str, folds: Sequence[Fold], seed: int) -> None:
+        """`folds` is empty unless the criterion cross-validates."""
         self._solver, self._weights = Solver(likelihood), likelihood.penalized / likelihood.spread
         self.null = self._solver.minimize(Penalty(movable=~likelihood.penalized))
         self._criterion = Criterion(criterion, likelihood, seed)
-        self._folds = [(Solver(likelihood.subset(~rows)), likelihood.subset(rows)) for rows in held_out]
+        self._folds = [
+            (Solver(likelihood.subset(~rows)), likelihood.subset(rows), movable) for rows, movable in folds
+        ]
 
     @property
     def largest(self) -> float:
@@ -53,8 +59,8 @@ class Lasso:
         point = self._solver.minimize(penalty)
         if not self._folds:
             return Solution(lam, point.coefficients, self._criterion(point), np.nan)
-        losses = np.array([_held_out_loss(train, test, penalty) for train, test in self._folds])
-        sizes = [test.rows for _, test in self._folds]
+        losses = np.array([_held_out_loss(*fold, penalty) for fold in self._folds])
+        sizes = [test.rows for _, test, _ in self._folds]
         mean = np.average(losses, weights=sizes)
         variance = np.average((losses - mean) ** 2, weights=sizes) / (len(losses) - 1)
         return Solution(lam, point.coefficients, float(mean), float(np.sqrt(variance)))

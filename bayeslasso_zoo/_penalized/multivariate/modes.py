@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
-from ..._errors import listing
 from ..._multivariate.maximum import Maximum, maximum_likelihood
 from ..._multivariate.solver import Penalty, Solver
 from ..._problem import Problem
@@ -80,9 +79,8 @@ def _maximum(setting: Setting, used: np.ndarray) -> Maximum:
     values, vectors = np.linalg.eigh(likelihood.gram[np.ix_(used, used)])
     if len(values) and values[0] < 1e-12 * values[-1]:
         tied = np.array(setting.column_names)[used][np.abs(vectors[:, 0]) > 1e-6]
-        raise ValueError(
-            f"the columns {listing(tied)} are collinear, so the likelihood has no single maximum"
-        )
+        cause = setting.problem.design.collinearity(tied.tolist(), "drop one")
+        raise ValueError(f"the likelihood has no single maximum, because the {cause}")
     return setting.family.maximum(likelihood, setting.problem.y, _REMEDY, used)
 
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
+from ..._data.design import Design
 from ..._problem import Problem
 from ..._runtime import single_threaded_blas
-from ..tuning import assign_folds, choose, report_constant_in_a_fold
+from ..tuning import assign_folds, choose, report_aliased_in_a_fold, report_constant_in_a_fold
 from .criteria import CRITERIA
-from .lasso import Lasso
+from .lasso import Fold, Lasso
 from .results import MultivariatePath, PerCliquePath
 from .setting import Setting
 
@@ -39,9 +40,9 @@ def path(
         raise ValueError(
             "path has no random effects: mode() fits them, and fit() does so under a lasso prior"
         )
-    held_out = _held_out(setting, folds, seed) if criterion.startswith("cv") else []
+    splits = _folds(setting, folds, seed) if criterion.startswith("cv") else []
     with single_threaded_blas():
-        lasso = Lasso(setting.likelihood, criterion, held_out, seed)
+        lasso = Lasso(setting.likelihood, criterion, splits, seed)
         return _tuned(setting, lasso, lambdas, count, criterion, per_clique)
 
 
@@ -82,11 +83,17 @@ def _grid(largest: float, count: int, few_rows: bool) -> np.ndarray:
     return (largest or 1.0) * np.geomspace(1, 1e-2 if few_rows else 1e-3, count)
 
 
-def _held_out(setting: Setting, folds: Any, seed: int) -> list[np.ndarray]:
+def _folds(setting: Setting, folds: Any, seed: int) -> list[Fold]:
     """Random folds share out each pattern's rows evenly."""
     likelihood = setting.likelihood
     labels = assign_folds(replace(setting.problem, y=likelihood.codes), folds, seed)
     held_out = [labels == fold for fold in range(labels.max() + 1)]
-    lost = np.any([~likelihood.subset(~rows).varying for rows in held_out], axis=0)
-    report_constant_in_a_fold(np.array(setting.column_names)[lost].tolist())
-    return held_out
+    varying = np.array([likelihood.subset(~rows).varying for rows in held_out])
+    report_constant_in_a_fold(np.array(setting.column_names)[~varying.all(axis=0)].tolist())
+    design, aliased = setting.problem.design, []
+    for rows, movable in zip(held_out, varying, strict=True):
+        training = Design.measure(design.encoder, design.X[~rows], design.free, standardize=True)
+        aliased += design.names(determined := training.aliased(training.free))
+        movable[int(design.intercept) :] &= ~np.isin(design.active, determined)
+    report_aliased_in_a_fold(aliased)
+    return list(map(Fold, held_out, varying))

@@ -9,7 +9,7 @@ import pandas as pd
 from ... import _checks
 from ..._data.design import row_chunks
 from ...families._base import Draws
-from ...families._risk_sets import RiskSets
+from ...families._risk_sets import TIME_TOLERANCE, RiskSets
 from ..fit import Fit
 from ..posterior import equal_tails
 
@@ -76,7 +76,7 @@ class CoxFit(Fit):
             curves[:, 0, row] = alive.mean(axis=0)
             if level:
                 curves[:, 1:, row] = equal_tails(alive, level).T
-        curves[times > self._problem.y[:, 0].max()] = np.nan
+        curves[times > self._problem.y[:, 0].max() * (1 + TIME_TOLERANCE)] = np.nan
         return curves
 
     def _event_times(self) -> np.ndarray:

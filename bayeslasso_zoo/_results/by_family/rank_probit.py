@@ -135,7 +135,7 @@ class RankFit(Fit):
         It needs the multiple-shrinkage prior.
         """
         locations, items = self._locations(), self._posterior.coords["item"]
-        return pd.DataFrame(_together(locations[_checks.one_of("term", term, locations)]), items, items)
+        return pd.DataFrame(_together(locations[_checks.one_of("term", str(term), locations)]), items, items)
 
     def clusters(self) -> pd.DataFrame:
         """Which items cluster together under the multiple-shrinkage prior: labels (term, item).

@@ -1,0 +1,31 @@
+"""What to tell a user who asks for a family by its name in R, statsmodels or glmnet."""
+
+import re
+
+_NOT_OFFERED = (
+    "poisson|quasipoisson|negativebinomial|negbin|negbinomial|nb|gamma|inversegaussian|tweedie|quasi|"
+    "quasibinomial|beta|betabinomial|multinomial|mnlogit|mlogit|categorical|softmax|ordinal|cumulative|"
+    "polr|orderedmodel|cloglog|weibull|exponential|lognormal|aft|survreg|student|studentt|t|quantile|"
+    "tobit|mgaussian|mvnormal"
+)
+_ADVICE = {
+    "binomial|bernoulli|binary": (
+        "for a response with two values use 'logit', or 'probit' for that link; counts out of several "
+        "trials need one row per trial"
+    ),
+    "logistic|binomiallogit|binomiallinklogit": "that model is named 'logit' here",
+    "binomialprobit|binomiallinkprobit": "that model is named 'probit' here",
+    "normal|linear|ols|lm": "that model is named 'gaussian' here",
+    "coxph|phreg|proportionalhazards": "that model is named 'cox' here",
+    "multinomialprobit|mnp|mnprobit": "that model is 'rank-probit' with one column of first choices",
+    "ising": "that model is named 'multivariate-bernoulli' here",
+    _NOT_OFFERED: "that model is not offered",
+}
+
+
+def advice_on(family: object) -> str | None:
+    """For a name, or for another library's class or instance."""
+    if not isinstance(family, str):
+        family = (family if isinstance(family, type) else type(family)).__name__
+    plain = re.sub("[^a-z]", "", family.casefold())
+    return next((advice for names, advice in _ADVICE.items() if plain in names.split("|")), None)
