@@ -39,6 +39,8 @@ def as_frame(data: Any, role: str = "data") -> pd.DataFrame:
     dtypes = frame.dtypes.tolist()
     if all(map(_is_plain, set(dtypes))):
         return frame
+    if (matrix := _in_one_step(frame, set(dtypes))) is not None:
+        return pd.DataFrame(matrix, frame.index, frame.columns, copy=False)
     odd = np.array([not _is_plain(dtype) for dtype in dtypes])
     converted = {
         int(position): _canonical(column.array)
@@ -132,6 +134,17 @@ def _is_plain(dtype: Any) -> bool:
     return isinstance(dtype, pd.DatetimeTZDtype | pd.PeriodDtype)
 
 
+def _in_one_step(frame: pd.DataFrame, dtypes: set[Any]) -> np.ndarray | None:
+    """The whole table, if it holds one kind of number: a wide one is slow to convert column by column."""
+    if all(dtype.kind == "f" for dtype in dtypes):
+        return frame.to_numpy(float, na_value=np.nan)
+    if dtypes == {np.dtype(object)}:
+        cells = frame.to_numpy().ravel("F")
+        if types.infer_dtype(cells, skipna=False) in ("floating", "integer"):
+            return _from_objects(cells).reshape(frame.shape, order="F")
+    return None
+
+
 def _canonical(values: Any) -> Any:
     """A NumPy array or a Categorical, from any array that pandas can hold."""
     if isinstance(values, pd.Categorical):
@@ -140,7 +153,10 @@ def _canonical(values: Any) -> Any:
             return values
         return pd.Categorical.from_codes(values.codes, pd.Index(categories), values.ordered)
     if isinstance(values.dtype, pd.ArrowDtype):
-        table = pa.table({"column": pa.array(values)})
+        stored = values.__arrow_array__()
+        if values.dtype.kind in "fiu":  # much faster than by way of a table
+            return _canonical(stored.to_numpy())
+        table = pa.table({"column": stored})
         return _canonical(from_arrow(table)["column"].array)
     if isinstance(values.dtype, pd.DatetimeTZDtype | pd.PeriodDtype):
         return values

@@ -213,12 +213,12 @@ def test_plain_columns_are_not_copied():
     assert list(frame.columns) == [0, 1, 2, 3]
 
 
-@pytest.mark.parametrize("dtype", [float, "float32", "int8"])
+@pytest.mark.parametrize("dtype", [float, "float32", "int8", object])
 def test_a_wide_table_is_read_quickly(dtype):
     X = pd.DataFrame(np.random.default_rng(0).integers(3, size=(20, 20_000)).astype(dtype))
     start = time.process_time()
     seen = observations.read(X, np.arange(20.0), missing="drop")
     new, _ = seen.encoder.encode_new(X)
     assert time.process_time() - start < 3
-    assert_same(seen.X, X)
-    assert_same(new, X)
+    assert_same(seen.X, X.to_numpy(float))
+    assert_same(new, seen.X)

@@ -18,7 +18,21 @@ from bayeslasso_zoo._data.dates import holds_dates
 from bayeslasso_zoo._data.lost import LostRows
 from bayeslasso_zoo.sklearn import ShrinkageClassifier, ShrinkageRegressor
 
-from .entries import assert_same, batch, but, cli, fit, frames, mode, model, path, sklearn, through
+from .entries import (
+    as_file,
+    assert_same,
+    batch,
+    but,
+    cli,
+    command,
+    fit,
+    frames,
+    mode,
+    model,
+    path,
+    sklearn,
+    through,
+)
 from .tables import predictors, table, with_cell, with_factor
 
 FIRST_RELEASE = Path(__file__).parents[1] / "saved" / "1-tables"
@@ -259,6 +273,21 @@ def test_a_response_may_be_spelt_in_several_ways(family, enter):
     with pytest.warns(blz.DataWarning, match="'Yes' as 'yes'"):
         found = enter(family, respelt(clean, "y", {"yes": "Yes", "no": "NO"}))
     assert_same(found.coef, enter(family, clean).coef)
+
+
+def test_a_config_reads_codes_amounts_and_spellings(monkeypatch):
+    monkeypatch.setattr("bayeslasso_zoo._results.page.report", lambda *_, **__: "")
+    clean = cycling([0.1, 0.2, 0.35]).assign(b=["p"] * 20 + ["q"] * 40, c=["no", "yes"] * 30)
+    typed = cycling(["10%", "20%", "35%"]).assign(b=["02139"] * 20 + ["10001"] * 40, c=clean.c)
+    schedule = "chains = 2\ndraws = 100\nwarmup = 100"
+    name = as_file(respelt(typed, "c", {"yes": "Yes"}))
+    Path("fit.toml").write_text(f'version = 1\n[fit]\ndata = "{name}"\n{schedule}\n')
+    with pytest.warns(blz.DataWarning) as caught:
+        command("run", "fit.toml", out="results")
+    said = " ".join(str(entry.message) for entry in caught)
+    assert "'10%' as 0.1" in said
+    assert "'Yes' as 'yes'" in said
+    assert_same(blz.load("results/fit.nc").coef, fit("gaussian", clean).coef)
 
 
 def test_ranked_items_may_be_spelt_in_several_ways():
