@@ -1,7 +1,7 @@
 """Reshape rankings for the rank-ordered probit, and compare them.
 
 The converters return one column per item, in which a higher score is better, equal scores are ties
-and NaN is unranked. That is how ``family="rank-probit"`` reads its responses by default.
+and NaN is unranked. Fit them with ``RankProbit(best="highest")``.
 """
 
 import re

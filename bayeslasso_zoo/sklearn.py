@@ -24,6 +24,7 @@ from ._data.pairing import require_same_rows
 from ._data.tables import as_frame, as_series, is_column, is_table
 from ._errors import listing
 from ._fit import fit
+from ._problem import resolve
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
@@ -71,6 +72,8 @@ class _Shrinkage(BaseEstimator):
             )
         if getattr(family, "event", None) is not None:
             raise ValueError("the family cannot set an event: in scikit-learn it is always classes_[1]")
+        if isinstance(y.dtype, pd.CategoricalDtype):
+            family = resolve(None, family)[1].evolve(event=label(y.cat.categories[-1]))
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)

@@ -32,3 +32,13 @@ def test_list(capsys):
     assert main(["list"]) == 0
     listed = capsys.readouterr().out
     assert "horseshoe" in listed and "gao-simulation" in listed
+
+
+def test_an_empty_formula_is_not_the_default_one(capsys, tmp_path):
+    (config := tmp_path / "empty.toml").write_text('version = 1\n[fit]\ndata = "diabetes"\nformula = ""\n')
+    for command in (
+        ["fit", "diabetes", "--formula", ""],
+        ["run", str(config), "--out", str(tmp_path / "out")],
+    ):
+        assert main(command) != 0
+        assert "the formula is empty" in capsys.readouterr().err

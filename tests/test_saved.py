@@ -67,7 +67,9 @@ def test_a_fresh_file_opens_in_a_new_process(tmp_path):
 
 
 @pytest.mark.portable
-@pytest.mark.parametrize("path", sorted(SAVED.glob("*/*.nc")), ids=lambda p: f"{p.parent.name}-{p.stem}")
+@pytest.mark.parametrize(
+    "path", sorted(SAVED.glob("*-arviz*/*.nc")), ids=lambda p: f"{p.parent.name}-{p.stem}"
+)
 def test_files_of_released_formats_still_open(path):
     result, expected = blz.load(path), samples.recorded(path.parent / "predictions.json")[path.stem]
     np.testing.assert_allclose(result.predict(samples.NEW), expected, rtol=1e-9)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._configs.fit import present
-from .._configs.sources import default_formula
+from .._configs.sources import formula_for
 from .._fit import fit
 from .._problem import resolve
 from . import _shared
@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
     table = _shared.read(arguments.data, arguments)
     if out := arguments.out:
         out.mkdir(parents=True, exist_ok=True)
-    formula = arguments.formula or default_formula(table)
+    formula = formula_for(table, arguments.formula)
     options = _shared.sampling_options(arguments) | {"family": _family(arguments)}
     result = fit(formula, table, unpenalized=arguments.unpenalized, missing=arguments.missing, **options)
     print(present(result, out))

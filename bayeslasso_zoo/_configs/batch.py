@@ -16,7 +16,7 @@ from .._sampling.driver import Schedule, progress_bar
 from .document import Section
 from .folder import Folder
 from .options import SHARED_KEYS, Part, model_options, read_part, schedule_options
-from .sources import Source, default_formula, find_all, reading_options
+from .sources import Source, find_all, formula_for, reading_options
 from .work import Context, Records, Remark, Report, once_each, recorded_warnings, remark
 
 _OWN_KEYS = ("responses", "predictors", "grid", "keep", "save_every", "chunk_size", "device")
@@ -123,7 +123,7 @@ class BatchRun:
                 source, formula, prior = self.problems[position]
                 try:
                     table, digest, raised = tables.read(source)
-                    text = formula.text or default_formula(table)
+                    text = formula_for(table, formula.text)
                 except (ValueError, OSError) as error:
                     records[position] = {}
                     yield error

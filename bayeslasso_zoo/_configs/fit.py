@@ -13,7 +13,7 @@ from .._storage import load
 from .document import Section
 from .folder import Folder
 from .options import SHARED_KEYS, model_options, read_part, schedule_options
-from .sources import default_formula, find, reading_options
+from .sources import find, formula_for, reading_options
 from .work import Context, Report
 
 
@@ -62,7 +62,7 @@ class FitRun:
             table = self.source.read()
             model = {"prior": self.prior.instance, "family": self.family.instance}
             result, trouble = (
-                fit(self.formula or default_formula(table), table, **model, **self.options),
+                fit(formula_for(table, self.formula), table, **model, **self.options),
                 None,
             )
         folder.claim()

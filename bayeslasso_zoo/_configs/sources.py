@@ -66,7 +66,11 @@ def find_all(patterns: list[str], home: Path, reading: dict[str, Any], skip: tup
     return [find(name, home, reading) for name in dict.fromkeys(Path(name).as_posix() for name in names)]
 
 
-def default_formula(table: pd.DataFrame) -> str:
+def formula_for(table: pd.DataFrame, given: str | None) -> str:
+    return _default_formula(table) if given is None else given
+
+
+def _default_formula(table: pd.DataFrame) -> str:
     """The column y, or else the last one, on all the others."""
     if table.columns.empty:
         raise ValueError("the table has no columns")

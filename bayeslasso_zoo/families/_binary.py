@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from .._data.columns import levels_of
 from ._base import Draws, linear_predictor, only_response
 from ._binary_response import read_binary
 from ._predictor import _PredictorFamily
@@ -38,11 +37,7 @@ class _Binary(_PredictorFamily):
 
     def read(self, responses: pd.DataFrame) -> tuple[Self, np.ndarray]:
         name, column = only_response(responses, self.name)
-        event = self.event
-        if event is None and isinstance(column.dtype, pd.CategoricalDtype):
-            # As in R's glm; the scikit-learn classifier relies on it for classes_[1].
-            event = levels_of(column)[-1]
-        labels, y = read_binary(column, name, event)
+        labels, y = read_binary(column, name, self.event)
         return self.evolve(event=labels[1]), y
 
     def mean(self, draws: Draws, X: np.ndarray) -> np.ndarray:

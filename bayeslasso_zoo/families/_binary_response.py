@@ -52,18 +52,18 @@ def _is_a_word_and_a_number(column: pd.Series) -> bool:
 
 
 def usual_event(column: pd.Series, levels: list[str], name: str, *, failure_is_event: bool = False) -> int:
-    """Which of two levels is the event: the usual word for one, the larger number, or the later category.
+    """The event among two levels: the later of arranged categories, the usual word, or the larger number.
 
     Anything else is a guess, and comes with a warning.
     """
     first, second = leanings(*levels, failure_is_event=failure_is_event)
-    position = int(second >= first)
     numbers = pd.notna(pd.to_numeric(np.array(levels, object), errors="coerce")).all()
     # Categories that were put in an order on purpose; a plain conversion sorts them.
     arranged = isinstance(column.dtype, pd.CategoricalDtype) and (
         column.cat.ordered or levels != sorted(levels)
     )
-    if not (first * second < 0 or numbers or (arranged and position == 1)):
+    position = int(arranged or second >= first)
+    if not (second >= first if arranged else first * second < 0 or numbers):
         warn(
             f"the response {name!r} has the values {listing(levels)}, and {levels[position]!r} was taken as "
             f"the event: {NAME_THE_EVENT}",

@@ -97,9 +97,14 @@ def test_a_failure_is_the_event_only_in_survival():
     assert mode("logit", recoded("logit", "failure", "success")).family.event == "success"
 
 
-def test_a_categorical_status_is_read_by_its_words():
-    data = recoded("cox", "Living", "Deceased").astype({"status": "category"})
-    assert mode("cox", data).family.event == "Deceased"
+@pytest.mark.parametrize("family", ["cox", "logit"])
+def test_categories_are_read_by_their_words_unless_they_were_arranged(family):
+    data = recoded(family, "Living", "Deceased")
+    (name,) = data.columns[data.isin(["Living"]).any()]
+    assert mode(family, data.astype({name: "category"})).family.event == "Deceased"
+    arranged = data.astype({name: pd.CategoricalDtype(["Deceased", "Living"], ordered=True)})
+    with pytest.warns(blz.DataWarning, match="'Living' was taken as the event"):
+        assert mode(family, arranged).family.event == "Living"
 
 
 @through(but(sklearn), BINARY)
