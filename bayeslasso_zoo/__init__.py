@@ -8,19 +8,20 @@ with _warnings.catch_warnings():
     _warnings.filterwarnings("ignore", "IProgress not found")
     from tqdm import auto as _auto  # noqa: F401
 
-from . import datasets, distributions, elicit, families, priors, rankings, tournament
-from ._batch.entry import fit_batch
-from ._batch.result import Batch
+from . import custom, datasets, distributions, elicit, families, priors, rankings, tournament
+from ._api.batch.entry import fit_batch
+from ._api.batch.result import Batch
+from ._api.estimate import fit_estimate
+from ._api.fit import fit
+from ._api.load import load
+from ._api.mode import mode
+from ._api.model import Model, model
+from ._api.path import path
 from ._errors import ConvergenceWarning, DataWarning, SamplingError
-from ._fit import fit
-from ._fit_estimate import fit_estimate
-from ._model import Model, model
-from ._penalized.mode import mode
-from ._penalized.path import path
-from ._penalized.results import Mode, Path
+from ._results.comparison import compare
+from ._results.estimates import Mode, Path
 from ._results.fit import Fit
-from ._results.validation import CrossValidation, compare
-from ._storage import load
+from ._results.validation import CrossValidation
 
 __version__ = _metadata.version("bayeslasso-zoo")
 
@@ -35,6 +36,7 @@ __all__ = [
     "Path",
     "SamplingError",
     "compare",
+    "custom",
     "datasets",
     "distributions",
     "elicit",

@@ -1,6 +1,6 @@
 """The library's warnings and errors. Bad input raises a plain ``ValueError``."""
 
-import sys
+import inspect
 import warnings
 from collections import Counter
 from collections.abc import Iterable
@@ -24,7 +24,7 @@ class SamplingError(RuntimeError):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, however deep in the library the cause was found."""
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

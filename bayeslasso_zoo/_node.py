@@ -34,7 +34,7 @@ class Node:
     def _unflatten(cls, structure: Any, leaves: Iterable[Any]) -> Self:
         names, static = structure
         node = object.__new__(cls)
-        node._set(**dict(static), **dict(zip(names, leaves, strict=True)))
+        vars(node).update(static, **dict(zip(names, leaves, strict=True)))
         return node
 
     def _set(self, **attributes: Any) -> None:

@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from . import _checks
+from . import _checks, families
+from ._api.catalogue import names_where
+from ._api.options import build_problem
 from ._data.layout import Layout
-from ._problem import Problem
 from ._results.prior_draws import implied_r2, signal_columns
-from .priors import Prior, _sparsity
+from .priors import Prior
+from .priors._beers import sparsity as _sparsity
 
 __all__ = [
     "beta_from_interval",
@@ -190,15 +192,15 @@ def prior_r2(
         ``np.quantile(elicit.prior_r2("horseshoe", "y ~ .", data), [0.05, 0.5, 0.95])``
     """
     sigma, draws = _checks.positive("sigma", sigma), _checks.whole("draws", draws, 1)
-    if sigma != 1 and family != "gaussian":
-        raise ValueError("sigma applies only to the gaussian family")
     bound, layout = _bound_to(prior, X, data, family, standardize)
+    if sigma != 1 and layout.latent_variance is not None:
+        raise ValueError("sigma applies only to the gaussian family")
     return implied_r2(bound, layout, sigma, draws, _checks.whole("seed", seed, 0))
 
 
 def _bound_to(prior: Any, X: Any, data: Any, family: str, standardize: bool) -> tuple[Prior, Layout]:
     """The prior as a fit to this design would bind it."""
-    _checks.one_of("family", family, ("gaussian", "probit", "logit"))
+    _checks.one_of("family", family, names_where(families, lambda cls: cls.has_r2))
     if isinstance(X, str) != (data is not None):
         raise ValueError("give either the predictors alone, or a formula and its data")
     if data is None:
@@ -206,7 +208,7 @@ def _bound_to(prior: Any, X: Any, data: Any, family: str, standardize: bool) -> 
         if not shape or shape[0] < 2:
             raise ValueError("X must be a formula, or a table or matrix with at least two rows")
         data = np.arange(shape[0]) % 2  # any family accepts it, and no prior looks at it
-    problem = Problem.build(X, data, prior=prior, family=family, standardize=standardize)
+    problem = build_problem(X, data, prior=prior, family=family, standardize=standardize)
     if not problem.layout.size:
         raise ValueError("the design has no penalised column, so R^2 is 0 under any prior")
     return problem.bound_prior("auto"), problem.layout

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from . import _checks
-from ._data.columns import as_frame, as_numbers, first_row, label, levels_of, match_levels
-from ._data.design import row_chunks
+from ._data.columns import as_numbers, first_row, label, levels_of, match_levels
 from ._data.encoder import select_columns
+from ._data.matrix import row_chunks
 from ._data.notes import GatheredNotes
 from ._data.pairing import require_same_rows
-from ._data.tables import as_series, is_column, is_table
+from ._data.tables import as_frame, as_series, is_column, is_table
 from ._errors import listing
 
 __all__ = ["from_lists", "from_long", "kendall_tau", "spearman_rho"]

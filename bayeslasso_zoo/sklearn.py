@@ -8,6 +8,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ._api.catalogue import resolve_family
+from ._api.fit import fit
 from ._data.columns import (
     as_numbers,
     first_row,
@@ -23,8 +25,8 @@ from ._data.notes import note
 from ._data.pairing import require_same_rows
 from ._data.tables import as_frame, as_series, is_column, is_table
 from ._errors import listing
-from ._fit import fit
-from ._problem import resolve
+from .families._events import EventFamily
+from .families._predictor.family import PredictorFamily
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
@@ -63,17 +65,20 @@ class _Shrinkage(BaseEstimator):
         self.standardize = standardize
         self.random_state = random_state
 
-    def _sample(self, X: np.ndarray, y: pd.Series, families: tuple[str, ...]) -> tuple[np.ndarray, float]:
-        """Fit, and return the posterior mean slopes and intercept. The first family is the default."""
-        family = self.family or families[0]
-        if getattr(family, "name", family) not in families:
-            raise ValueError(
-                f"the family of {type(self).__name__} must be {' or '.join(families)}, not {family!r}"
+    def _sample(self, X: np.ndarray, y: pd.Series, default: str, binary: bool) -> tuple[np.ndarray, float]:
+        """Fit, and return the posterior mean slopes and intercept."""
+        family = resolve_family(self.family or default)
+        if family.binary != binary or not (isinstance(family, PredictorFamily) and family.independent_rows):
+            kind = (
+                "one for two classes, such as logit or probit"
+                if binary
+                else "one for a number, such as gaussian"
             )
-        if getattr(family, "event", None) is not None:
+            raise ValueError(f"the family of {type(self).__name__} must be {kind}, not {self.family!r}")
+        if isinstance(family, EventFamily) and family.event is not None:
             raise ValueError("the family cannot set an event: in scikit-learn it is always classes_[1]")
-        if isinstance(y.dtype, pd.CategoricalDtype):
-            family = resolve(None, family)[1].evolve(event=label(y.cat.categories[-1]))
+        if binary:
+            family = family.evolve(event=label(y.cat.categories[-1]))
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
@@ -187,7 +192,7 @@ class ShrinkageRegressor(RegressorMixin, _Shrinkage):
             y = pd.Series(as_numbers(y, str(name or "y")), y.index, name=name)
         with _locating_faults(X, y):
             X, y = validate_data(self, X, y, y_numeric=True, dtype=float, ensure_min_samples=2)
-        self.coef_, self.intercept_ = self._sample(X, pd.Series(y, name=name), ("gaussian",))
+        self.coef_, self.intercept_ = self._sample(X, pd.Series(y, name=name), "gaussian", binary=False)
         return self
 
     def predict(self, X: Any) -> np.ndarray:
@@ -215,7 +220,7 @@ class ShrinkageClassifier(ClassifierMixin, _Shrinkage):
             raise ValueError(f"Only binary classification is supported. The type of the target is {kind}.")
         self.classes_, events = np.unique(y, return_inverse=True)
         response = pd.Series(pd.Categorical.from_codes(events, self.classes_), name=name)
-        slopes, intercept = self._sample(X, response, ("logit", "probit"))
+        slopes, intercept = self._sample(X, response, "logit", binary=True)
         self.coef_, self.intercept_ = slopes[None, :], np.array([intercept])
         return self
 

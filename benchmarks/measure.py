@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 import bayeslasso_zoo as blz
-from bayeslasso_zoo._fit import kernel_for
-from bayeslasso_zoo._problem import Problem
+from bayeslasso_zoo._api.options import build_problem
 from bayeslasso_zoo._results.arviz_bridge import arviz
 from bayeslasso_zoo._runtime import float64
 from bayeslasso_zoo._sampling.driver import Schedule, _Run
@@ -59,7 +58,7 @@ def compile_seconds(*data: Any, sampler: str = "auto", warmup: int = 500, **opti
     """Compile what `fit` would run, without sampling."""
     model = {name: value for name, value in options.items() if name not in ("chains", "draws", "thin")}
     schedule = Schedule(chains=1, draws=1, warmup=warmup, thin=1, seed=0)
-    kernel = kernel_for(Problem.build(*data, **model), sampler, schedule)
+    kernel = build_problem(*data, **model).kernel_for(sampler, schedule)
     with float64():
         return timed(lambda: _Run(kernel, schedule))[0]
 

@@ -14,7 +14,13 @@ from .compiler import compile_quickly, shared_cache
 _DATA = Path(os.environ.get("BAYESLASSO_ZOO_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
+def pytest_addoption(parser):
+    parser.addoption("--as-shipped", action="store_true", help="compile exactly as a user's process does")
+
+
 def pytest_configure(config):
+    if config.getoption("--as-shipped"):
+        return
     compile_quickly()
     cleanup = contextlib.ExitStack()
     cleanup.enter_context(shared_cache())

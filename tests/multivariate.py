@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayeslasso_zoo._multivariate.cliques import Cliques
+from bayeslasso_zoo.families._multivariate.cliques import Cliques
 
 PAIR, TRIPLE = "a + b ~ x1 + x2 + x3", "a + b + c ~ x1 + x2 + x3"
 

@@ -1,4 +1,4 @@
-"""What tests/saved holds. ``python -m tests.samples`` adds what the current format lacks.
+"""What tests/saved holds. ``python -m tests.samples`` adds the samples that are missing.
 
 It changes nothing that is there. Run it under ArviZ 0.23 and under 1.x.
 """
@@ -12,12 +12,8 @@ import pandas as pd
 
 import bayeslasso_zoo as blz
 from bayeslasso_zoo import families, priors
-from bayeslasso_zoo._problem import Problem, catalogue
 from bayeslasso_zoo._results.arviz_bridge import is_legacy
-from bayeslasso_zoo._sampling.driver import Schedule
-from bayeslasso_zoo._storage import codec
-from bayeslasso_zoo._storage.migrations import format_version
-from bayeslasso_zoo.families._estimate import _Estimate
+from bayeslasso_zoo._storage.schema import NEWEST_FORMAT
 
 from .small import MODELS, SAVED, table
 
@@ -55,6 +51,9 @@ FITS = {family: _fit(formula, family=family) for family, formula in MODELS.items
     "estimate": partial(blz.fit_estimate, {"<b>": 2.0, "score": 0.05}, np.diag([0.1, 0.2]), **_SHORT),
 }
 ESTIMATES = {
+    "mode-lost-rows": partial(
+        blz.mode, MODELS["gaussian"], table(120).assign(y=lambda rows: rows.y.where(rows.y < 1)), prior="flat"
+    ),
     "mode": _estimate(blz.mode, MODELS["gaussian"], prior="flat"),
     "mode-lasso": _estimate(blz.mode, MODELS["logit"], family="logit", prior=priors.Lasso(lam=2)),
     "mode-multivariate": _estimate(blz.mode, _PAIR, family=_BINARY, prior="flat"),
@@ -68,27 +67,6 @@ ESTIMATES = {
 UNDER_BOTH = ("gaussian", "rank-probit", "mode-stepwise", "path")
 
 
-def attributes_in(objects):
-    """The names of the stored attributes, for each class among a manifest's objects."""
-    found = {}
-    for entry in objects:
-        found.setdefault(entry["class"], set()).update(entry["attributes"])
-    return {name: sorted(attributes) for name, attributes in sorted(found.items())}
-
-
-def stored_attributes():
-    """What this code would store of every class, found without sampling."""
-    problems = [
-        Problem.build(*make.args, family=make.keywords.get("family", "gaussian"))
-        for make in FITS.values()
-        if make.func is blz.fit
-    ]
-    others = [_Estimate(), Schedule(1, 1, 0, 1, 0)]
-    writer = codec.Writer({})
-    writer.encode([*problems, *others, *(make() for make in (catalogue(priors) | ESTIMATES).values())])
-    return attributes_in(writer.objects)
-
-
 def recorded(path):
     return json.loads(path.read_text("utf-8")) if path.exists() else {}
 
@@ -100,16 +78,15 @@ def _record(path, entries):
 
 def main():
     warnings.simplefilter("ignore", blz.ConvergenceWarning)
-    folder = SAVED / f"{format_version()}-arviz{0 if is_legacy() else 1}"
-    folder.mkdir(exist_ok=True)
+    line = f"arviz{0 if is_legacy() else 1}"
+    (folder := SAVED / f"{NEWEST_FORMAT}-{line}").mkdir(exist_ok=True)
+    written = {path.stem for path in SAVED.glob(f"*-{line}/*.nc")}
     predictions = recorded(folder / "predictions.json")
     for name, make in (FITS | ESTIMATES).items():
-        if name not in predictions and (is_legacy() or name in UNDER_BOTH):
+        if name not in written and (is_legacy() or name in UNDER_BOTH):
             (result := make()).save(folder / f"{name}.nc")
             predictions[name] = result.predict(NEW).tolist()
             _record(folder / "predictions.json", predictions)
-    attributes = SAVED / f"{format_version()}-attributes.json"
-    _record(attributes, stored_attributes() | recorded(attributes))
 
 
 if __name__ == "__main__":

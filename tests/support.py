@@ -5,10 +5,13 @@ import warnings
 
 import jax
 import numpy as np
+import pandas as pd
 import scipy.stats
 
 import bayeslasso_zoo as blz
-from bayeslasso_zoo._results.diagnostics import _ess, _split
+from bayeslasso_zoo._api.options import build_problem
+from bayeslasso_zoo._api.proofs import differences
+from bayeslasso_zoo._data.rows import Rows
 from bayeslasso_zoo._variates.noise import Noise
 
 LARGEST_Z = 4.5
@@ -54,37 +57,19 @@ def assert_follows(sample, cdf):
     assert scipy.stats.kstest(sample, cdf).pvalue > 1e-4
 
 
-def mean_and_error(draws):
-    """The mean of each value in (chain, draw, ...) and its Monte Carlo standard error."""
-    series = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0).astype(float)
-    with np.errstate(all="ignore"):
-        return series.mean(axis=(1, 2)), series.std(axis=(1, 2)) / np.sqrt(_ess(_split(series)))
-
-
-def largest_difference(first, second):
-    """How far apart two samples (chain, draw, ...) put three quantiles, in standard errors.
-
-    Quantile indicators have a variance even where the posterior's tails are heavy.
-    """
-    pooled = np.concatenate([sample.reshape(-1, *sample.shape[2:]) for sample in (first, second)])
-    worst = 0.0
-    for cut in np.quantile(pooled, [0.15, 0.5, 0.85], axis=0):
-        (a, a_error), (b, b_error) = (mean_and_error(sample <= cut) for sample in (first, second))
-        worst = max(worst, (np.abs(a - b) / np.maximum(np.hypot(a_error, b_error), 1e-12)).max(initial=0))
-    return worst
-
-
 def assert_same_posterior(first, second):
     """Two fits agree on every parameter, within Monte Carlo error."""
-    names = set(first._posterior.draws)
-    assert names == set(second._posterior.draws)
-    # A constant may differ in its last bits between two programs.
-    constant = {
-        name for name in names if np.ptp(first.draws(name)) <= 1e-12 * np.abs(first.draws(name)).max()
-    }
-    for name in constant:
-        np.testing.assert_allclose(second.draws(name), first.draws(name).flat[0])
-    differences = {
-        name: largest_difference(first.draws(name), second.draws(name)) for name in names - constant
-    }
-    assert max(differences.values()) < LARGEST_Z, differences
+    assert set(first._posterior.draws) == set(second._posterior.draws)
+    scores = differences(first._posterior.draws, second._posterior.draws)
+    assert scores.max() < LARGEST_Z, scores
+
+
+def rows_of(X, y):
+    return Rows(X, pd.RangeIndex(len(X)), y)
+
+
+def maximum_likelihood(family, X, y):
+    """The estimate and the information, for the columns as they are."""
+    problem = build_problem(X, y, family=family, intercept=False, standardize=False)
+    estimate, information = problem.family.regression(problem.design, problem.rows).maximum("", "")
+    return estimate, len(y) * information

@@ -13,11 +13,16 @@ from pathlib import Path
 
 import bayeslasso_zoo as blz
 from bayeslasso_zoo import _cli
-from bayeslasso_zoo._results.by_family import _RESULTS
-from bayeslasso_zoo._storage.classes import known_classes
+from bayeslasso_zoo._api.catalogue import catalogue
+from bayeslasso_zoo._storage.schema import ENTRIES
 
 SNAPSHOT = Path(__file__).with_suffix(".txt")
 COMMAND = "bayeslasso-zoo"
+_FOR_SUBCLASSES = {
+    "custom.Family": "code draw expected log_density parameters",
+    "custom.Noise": "accepts exponential normal rounds uniform",
+    "custom.Prior": "fixed hyperparameters penalty precision report sites start update",
+}
 _MADE_BY_THE_LIBRARY = ("Batch", "CrossValidation", "Fit", "Forecast", "Mode", "Model", "Path")
 
 
@@ -46,6 +51,10 @@ def _members(cls):
 
 
 def _describe(name, value):
+    if name in _FOR_SUBCLASSES:
+        return {name: ""} | {
+            f"{name}.{method}": _signature(getattr(value, method)) for method in _FOR_SUBCLASSES[name].split()
+        }
     if not inspect.isclass(value):
         return {name: _signature(value) if callable(value) else ""}
     if issubclass(value, Exception) or value in (blz.priors.Prior, blz.families.Family):
@@ -59,7 +68,10 @@ def _describe(name, value):
 
 def _variants():
     """What particular families add to a Fit, Mode or Path. Their classes have no public names."""
-    classes = {f"fit:{family}": cls for family, cls in _RESULTS.items()} | known_classes()
+    classes = {f"fit:{name}": cls.fit_class for name, cls in catalogue(blz.families).items()}
+    classes = {tag: cls for tag, cls in classes.items() if cls is not blz.Fit} | {
+        tag: entry.cls for tag, entry in ENTRIES.items()
+    }
     for label, cls in classes.items():
         kind, _, variant = label.partition(":")
         if variant and kind in ("fit", "mode", "path"):

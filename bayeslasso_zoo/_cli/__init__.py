@@ -5,11 +5,11 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib.metadata import version
 from typing import Any
 
-from .. import __version__
 from .._errors import SamplingError
-from .._penalized.descent import Stalled
+from .._optimize.descent import Stalled
 from . import bracket, fit, listing, predict, run
 
 _COMMANDS = {"fit": fit, "predict": predict, "run": run, "bracket": bracket, "list": listing}
@@ -21,7 +21,7 @@ def _show_warning(message: Any, *details: Any, **more: Any) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="bayeslasso-zoo", description="Bayesian shrinkage regression.")
-    parser.add_argument("--version", action="version", version=__version__)
+    parser.add_argument("--version", action="version", version=version("bayeslasso-zoo"))
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():
         module.configure(commands.add_parser(name, help=module.__doc__, description=module.__doc__))

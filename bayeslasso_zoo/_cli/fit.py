@@ -5,10 +5,10 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
+from .._api.catalogue import resolve_family
+from .._api.fit import fit
 from .._configs.fit import present
 from .._configs.sources import formula_for
-from .._fit import fit
-from .._problem import resolve
 from . import _shared
 
 
@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _family(arguments: argparse.Namespace) -> Any:
-    family: Any = resolve(None, arguments.family)[1]
+    family: Any = resolve_family(arguments.family)
     given = {name: value for name in ("event", "best") if (value := getattr(arguments, name)) is not None}
     if foreign := sorted(given.keys() - {field.name for field in dataclasses.fields(family)}):
         raise ValueError(f"--{foreign[0]} has no meaning for the {family.name} family: see --family")

@@ -3,7 +3,7 @@
 import argparse
 
 from .. import datasets, families, priors
-from .._problem import catalogue
+from .._api.catalogue import catalogue
 from .._studies import studies
 
 

@@ -3,13 +3,12 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from .._api.load import load
 from .._csv import write_csv
 from .._results.fit import Fit
-from .._storage import load
 from . import _shared
 
 
@@ -22,11 +21,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _shared.add_reading_options(parser)
 
 
-def _outcomes(model: Any) -> Any:
-    """What the columns of a prediction stand for."""
-    return model.items if model.family.name == "rank-probit" else model.family.outcomes
-
-
 def run(arguments: argparse.Namespace) -> None:
     model, table = load(arguments.model), _shared.read(arguments.data, arguments)
     if arguments.interval and not isinstance(model, Fit):
@@ -37,5 +31,7 @@ def run(arguments: argparse.Namespace) -> None:
         predicted.columns = [f"{statistic}[{name}]" for statistic, name in predicted.columns]
     elif isinstance(predicted.columns, pd.RangeIndex):
         several = predicted.shape[1] > 1
-        predicted.columns = [f"mean[{name}]" for name in _outcomes(model)] if several else ["mean"]
+        predicted.columns = (
+            [f"mean[{name}]" for name in model.family.predicted_outcomes()] if several else ["mean"]
+        )
     write_csv(predicted, arguments.out or sys.stdout)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .. import families, priors
-from .._batch import local
+from .._api.batch import local
+from .._api.options import ModelOptions
 from .._data.lost import LostRows
 from .._results.lost_rows import lost_by_problem
 from .._sampling.driver import Schedule, progress_bar
@@ -71,7 +72,7 @@ class BatchRun:
         self.problems = list(itertools.starmap(_Problem, itertools.product(self.sources, formulas, parts)))
         model, schedule = model_options(section), schedule_options(section, context.quick)
         self.job = local.Job(
-            model=model | {"prior": None, "family": family.instance},
+            model=ModelOptions(family=family.instance, **model),
             sampler=section.get("sampler", str, "auto"),
             schedule=Schedule(**schedule),
             keep=section.choice("keep", ("summaries", "fits"), "summaries"),

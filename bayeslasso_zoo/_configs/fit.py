@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import families, priors
+from .._api.fit import fit
+from .._api.load import load
 from .._atomic import replacing
 from .._csv import write_csv
-from .._fit import fit
-from .._results.fit import Fit
+from .._results.fit import Fit, record_of
 from .._results.posterior import format_summary
-from .._storage import load
 from .document import Section
 from .folder import Folder
 from .options import SHARED_KEYS, model_options, read_part, schedule_options
@@ -25,7 +25,7 @@ def present(result: Fit, out: Path | None) -> str:
         with replacing(out / "summary.csv") as temporary:
             write_csv(summary.rename_axis("parameter"), temporary)
         result.report(out / "report.html")
-    return f"{result._heading()}\n{format_summary(summary)}"
+    return f"{record_of(result).heading()}\n{format_summary(summary)}"
 
 
 class FitRun:
@@ -57,7 +57,7 @@ class FitRun:
         folder = Folder(self.context.out, identity | self.options, ("fit.nc", "summary.csv", "report.html"))
         if (folder.path / "fit.nc").exists():
             result = load(folder.path / "fit.nc")
-            trouble = result._convergence_problem()
+            trouble = record_of(result).convergence_problem()
         else:
             table = self.source.read()
             model = {"prior": self.prior.instance, "family": self.family.instance}

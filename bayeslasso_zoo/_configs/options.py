@@ -1,21 +1,19 @@
 """The keys that a fit and a batch share: the model and the sampler."""
 
 import inspect
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from types import ModuleType
 from typing import Any
 
-from .._problem import catalogue, class_named
-from .._sampling.driver import LEAST_IN_SCHEDULE
+from .._api.catalogue import catalogue, class_named
+from .._api.options import MODEL_OPTIONS
+from .._sampling.driver import LEAST_IN_SCHEDULE, Schedule
 from .._studies.study import QUICK_ITERATIONS
 from .document import Section
 
-SCHEDULE = {"chains": 4, "draws": 1000, "warmup": 500, "thin": 1, "seed": 0}
+SCHEDULE = asdict(Schedule())
 LEAST_LENGTHS = {key: LEAST_IN_SCHEDULE[key] for key in ("draws", "warmup")}
-SHARED_KEYS = (
-    *("data", "read", "formula", "prior", "family"),
-    *("unpenalized", "standardize", "intercept", "missing", "sampler", *SCHEDULE),
-)
+SHARED_KEYS = ("data", "read", "formula", *MODEL_OPTIONS, "sampler", *SCHEDULE)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Standardise the model's columns, and split them into penalised, unpenalised and constant."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
@@ -14,20 +14,14 @@ from jax import Array
 from .. import _checks
 from .._errors import DataWarning, listing, warn
 from .._node import Node
-from .._runtime import rounding_ridge
+from .._storage.schema import saved
 from .encoder import Encoder
+from .matrix import Matrix, row_chunks
 
-_CHUNK_DOUBLES = 2**20
 _BASES_THAT_HOLD_A_CONSTANT = {
     r"\bcr\((?!.*constraints)": 'add constraints="center" to cr()',
     r"\bbs\(.*include_intercept ?= ?True": "leave include_intercept out of bs()",
 }
-
-
-def row_chunks(rows: int, width: int) -> Iterator[slice]:
-    """Slices of rows small enough that a temporary of `width` columns stays near 8 MB."""
-    step = max(_CHUNK_DOUBLES // max(width, 1), 1)
-    return (slice(start, start + step) for start in range(0, rows, step))
 
 
 @dataclass(frozen=True)
@@ -48,6 +42,7 @@ class Units(Node):
         return {"beta": slopes, "intercept": intercept - jnp.tensordot(self.centre, slopes, 1)}
 
 
+@saved("design", "encoder X centre scale penalized free")
 @dataclass(frozen=True)
 class Design:
     encoder: Encoder
@@ -111,11 +106,9 @@ class Design:
         return Units(self.centre, self.scale, order)
 
     @cached_property
-    def gram_factor(self) -> np.ndarray:
-        """The lower Cholesky factor of the active columns' X'X, kept for problems that share a design."""
-        gram = self.gram(self.active)
-        gram[np.diag_indices_from(gram)] *= 1 + rounding_ridge(len(gram))
-        return np.linalg.cholesky(gram)
+    def gram(self) -> np.ndarray:
+        """X'X of the active columns, kept for the problems that share a design."""
+        return self.matrix(self.active).gram()
 
     def same_as(self, other: "Design") -> bool:
         arrays = ("X", "centre", "scale", "penalized", "free")
@@ -126,11 +119,11 @@ class Design:
     def names(self, columns: Iterable[int]) -> list[str]:
         return [self.encoder.names[j] for j in columns]
 
-    def standardized(self, columns: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
-        block = self.X[rows][:, columns]
-        block -= self.centre[columns]
-        block /= self.scale[columns]
-        return block
+    def matrix(self, columns: np.ndarray) -> Matrix:
+        return Matrix(self.X, columns, self.centre[columns], self.scale[columns])
+
+    def standardized(self, columns: np.ndarray) -> np.ndarray:
+        return self.matrix(columns).dense()
 
     def coefficient_rows(self, intercept: bool) -> np.ndarray:
         """The standardised active columns as (coefficient, row), after a row of ones for an intercept."""
@@ -138,24 +131,10 @@ class Design:
         rows[int(intercept) :] = self.standardized(self.active).T
         return rows
 
-    def gram(self, columns: np.ndarray) -> np.ndarray:
-        """X'X of standardised columns, without a full copy of them."""
-        size = len(columns)
-        _checks.fits_in_memory(
-            f"a {size:,} x {size:,} matrix and its factors",
-            4 * size**2,
-            "use fewer terms, or a prior with independent coefficients such as the horseshoe",
-        )
-        total = np.zeros((size, size))
-        for rows in row_chunks(len(self.X), min(size, 1024)):
-            block = self.standardized(columns, rows)
-            total += block.T @ block
-        return total
-
     def require_identified_free_terms(self) -> None:
         """A flat prior needs columns that the data can tell apart."""
         if len(self.free):
-            gram = self.gram(self.free)
+            gram = self.matrix(self.free).gram()
             values, vectors = np.linalg.eigh(gram / np.sqrt(np.outer(np.diag(gram), np.diag(gram))))
             if values[0] < 1e-12 * values[-1]:
                 tied = self.names(self.free[np.abs(vectors[:, 0]) > 1e-6])
@@ -179,7 +158,7 @@ class Design:
             return columns[:0]
         widths = [len(names) for names in self.encoder.columns_by_term.values()]
         columns = columns[np.lexsort((-columns, np.repeat(np.arange(len(widths)), widths)[columns]))]
-        gram = self.gram(columns)
+        gram = self.matrix(columns).gram()
         left = gram / np.sqrt(np.outer(np.diag(gram), np.diag(gram)))
         determined = np.zeros(len(columns), bool)
         for j in range(len(columns)):

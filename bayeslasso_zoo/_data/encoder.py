@@ -16,6 +16,7 @@ import pandas as pd
 
 from .. import _checks
 from .._errors import listing, repeats
+from .._storage.schema import saved
 from .columns import (
     as_numbers,
     holds_numbers_as_text,
@@ -26,8 +27,8 @@ from .columns import (
 )
 from .dates import date_error, holds_dates
 from .expressions import Expression
-from .formula import Piece, evaluate, variables_of
 from .notes import GatheredNotes
+from .pieces import Piece, evaluate, variables_of
 from .splines import LINEAR
 from .tables import as_array, as_frame, as_series, is_column, is_table
 
@@ -43,6 +44,7 @@ def select_columns(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     return frame[list(names)]
 
 
+@saved("source", "piece levels parts learned", added={"merges_spellings": False})
 @dataclass
 class Source:
     """A piece of the formula with what the training data showed about it."""
@@ -107,6 +109,7 @@ Term = list[tuple[Source, bool]]
 """The sources that a term multiplies, each with whether its first level is left out."""
 
 
+@saved("encoder", "terms intercept")
 @dataclass
 class Encoder:
     terms: list[Term]
@@ -207,7 +210,7 @@ class Encoder:
 
     def encode_new(self, new: Any) -> tuple[np.ndarray, pd.Index]:
         """The model's columns and the row labels for new data; incomplete rows become NaN."""
-        frame = select_columns(self._as_frame(new), self.variables)
+        frame = select_columns(self.new_frame(new), self.variables)
         complete = frame.notna().all(axis=1).to_numpy(bool)
         X = np.full((len(frame), len(self.names)), np.nan)
         if complete.any():
@@ -215,7 +218,7 @@ class Encoder:
                 X[complete] = self.encode(frame if complete.all() else frame[complete])
         return X, frame.index
 
-    def _as_frame(self, new: Any) -> pd.DataFrame:
+    def new_frame(self, new: Any) -> pd.DataFrame:
         if isinstance(new, pd.Series) and _is_a_row(new, self.variables):
             return as_frame(new.to_frame().T)
         if isinstance(new, Mapping) and not any(is_column(value) or np.ndim(value) for value in new.values()):

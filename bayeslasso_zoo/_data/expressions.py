@@ -92,7 +92,7 @@ class Expression:
         if "#" in bare:
             raise ValueError(f"a formula cannot hold the comment in {shortened(text)}. {BACKTICKS}")
         operations = len(re.findall(r"\*\*|//|[<>=!]=|[-+*/%&|<>^~@]", re.sub(r"\[[^][]*]", "", bare)))
-        remedy = "add it to the data as a column"
+        remedy = "add it to the data column"
         require_within("an expression has {} operators", operations, MOST_OPERATIONS, remedy)
         try:
             expression = cls(_NAME.sub(requote, text))
@@ -154,7 +154,7 @@ class Expression:
         refuse_foreign_call(name, len(call.args) + len(call.keywords))
         if name not in _FUNCTIONS:
             raise ValueError(
-                f"a formula cannot call {name!r}: add {shortened(self.text)} to the data as a column, "
+                f"a formula cannot call {name!r}: add {shortened(self.text)} to the data column, "
                 f"or use one of {listing(_FUNCTIONS, 30)}{_checks.suggestion(name, _FUNCTIONS)}"
             )
         return name
@@ -186,7 +186,7 @@ class Expression:
                 self._function(node)
                 children = [*node.args, *(given.value for given in node.keywords)]
             case _:
-                remedy = syntax_remedy(self._written(node)) or "add it to the data as a column"
+                remedy = syntax_remedy(self._written(node)) or "add it to the data column"
                 raise ValueError(f"a formula cannot hold {shortened(self.text)}: {remedy}")
         return [name for child in children for name in self._variables(child)]
 

@@ -1,13 +1,28 @@
 """What a prior may know about the coefficients that it covers."""
 
+import enum
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._storage.schema import saved
 from .design import Design, positions
 
 
+class Trait(enum.Flag):
+    """What a family tells a prior about itself."""
+
+    NONE = 0
+    CONJUGATE = enum.auto()
+    """The working likelihood is always the design's own X'X, with the unpenalised terms projected out."""
+    LOG_ODDS = enum.auto()
+    """The linear predictor is the log odds of one event."""
+    ITEMS = enum.auto()
+    """The outcomes are items of one kind, which a prior may cluster."""
+
+
+@saved("layout", "design family latent_variance outcomes")
 @dataclass(frozen=True)
 class Layout:
     """The penalised coefficients as one flat vector.
@@ -17,9 +32,11 @@ class Layout:
 
     design: Design
     family: str
+    """Its name, for messages."""
     latent_variance: float | None = None
     """The residual variance on the linear predictor's scale, or None where sigma is sampled."""
     outcomes: tuple[str, ...] = ()
+    traits: Trait = Trait.NONE
 
     @property
     def rows(self) -> int:

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+from .._storage.schema import saved
 
+
+@saved("lost-rows", "count total columns", since=2)
 @dataclass(frozen=True)
 class LostRows:
     count: int

@@ -12,10 +12,11 @@ from .._errors import DataWarning, listing, warn
 from .columns import first_row
 from .dates import packed_dates
 from .encoder import Encoder, select_columns
-from .formula import Piece, evaluate, parse, variables_of
+from .formula import parse
 from .lost import LostRows
 from .notes import GatheredNotes
 from .pairing import require_same_rows
+from .pieces import Piece, evaluate, variables_of
 from .tables import as_array, as_frame, as_series, is_column, is_table
 
 Partial = bool | Callable[[pd.DataFrame, pd.DataFrame], np.ndarray]

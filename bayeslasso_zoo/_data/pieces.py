@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from .._storage.schema import saved
 from .columns import first_row
 from .expressions import Expression, written_name
 
 
+@saved("piece", "text computed", added={"compares_meaning": False})
 class Piece(NamedTuple):
     """One factor of a term: a column's name, or an expression to compute."""
 

@@ -1,9 +1,6 @@
 """Predictive checks: what the model would have produced, against what was observed."""
 
-import itertools
-
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 from .canvas import BLUE, canvas, shorten, styled
@@ -55,47 +52,3 @@ def calibration(observed: np.ndarray, simulated: np.ndarray, chance: np.ndarray)
     return shares(
         labels, rates[0], rates[1], "Events by predicted probability", "share of rows with the event"
     )
-
-
-def co_occurrence(observed: np.ndarray, simulated: np.ndarray, names: list[str]) -> Figure:
-    sets = [list(group) for size in (1, 2) for group in itertools.combinations(range(len(names)), size)]
-    labels = [" & ".join(shorten(names[k], 14) for k in group) for group in sets]
-    rates = [
-        np.stack([y[..., g].prod(axis=-1).mean(axis=-1) for g in sets], axis=-1)
-        for y in (observed, simulated)
-    ]
-    return shares(labels, rates[0], rates[1], "Events, alone and in pairs", "share of rows")
-
-
-def preferences(observed: np.ndarray, simulated: np.ndarray, items: list[str]) -> Figure:
-    """How often each item is ranked above another, among the pairs that a judge did order."""
-    ordered = np.abs(observed[:, :, None] - observed[:, None, :]) > 0
-
-    def wins(ranks: np.ndarray) -> np.ndarray:
-        above = (ranks[:, :, None] < ranks[:, None, :]) & ordered
-        return above.sum(axis=(0, 2)) / np.maximum(ordered.sum(axis=(0, 2)), 1)
-
-    replicated = np.array([wins(ranks) for ranks in simulated])
-    return shares(items, wins(observed), replicated, "Comparisons won", "share of the observed comparisons")
-
-
-@styled
-def survival(
-    time: np.ndarray, event: np.ndarray, risk: np.ndarray, curves: pd.DataFrame, name: str
-) -> Figure:
-    """Kaplan-Meier curves of three risk groups beside their mean fitted curves (time, row)."""
-    figure = canvas(6.5, 3.6)
-    axes = figure.subplots()
-    for label, rows in zip(("low", "middle", "high"), np.array_split(np.argsort(risk), 3), strict=True):
-        if not len(rows):
-            continue
-        times = np.unique(time[rows])
-        at_risk = len(rows) - np.searchsorted(np.sort(time[rows]), times)
-        events = np.bincount(np.searchsorted(times, time[rows]), event[rows])
-        observed = np.cumprod(1 - events / at_risk)
-        (line,) = axes.step(np.r_[0, times], np.r_[1, observed], where="post", label=f"{label} risk")
-        axes.plot(curves.index, curves.iloc[:, rows].mean(axis=1), "--", color=line.get_color())
-    axes.set(xlabel=shorten(name, 60), ylabel="survival", ylim=(0, 1.02))
-    axes.set_title("Kaplan-Meier (solid) and fitted (dashed)")
-    axes.legend()
-    return figure

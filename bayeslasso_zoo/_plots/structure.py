@@ -1,4 +1,4 @@
-"""Dependence graphs, preferences among items, and penalised paths."""
+"""Dependence graphs, and penalised paths."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from .canvas import BLUE, GREY, ORANGE, canvas, shorten, styled
 
-_MOST_EDGES, _MOST_ITEMS, _MOST_LABELLED, _MOST_UPRIGHT = 25, 25, 10, 12
+_MOST_EDGES, _MOST_LABELLED, _MOST_UPRIGHT = 25, 10, 12
 _CRITERIA = {"cv": "cross-validated loss", "cv-1se": "cross-validated loss"}
 
 
@@ -43,27 +43,6 @@ def graph(edges: list[tuple[str, str, float]], nodes: list[str], title: str, key
     height = 1.2 if upright else 1.7
     axes.set(xlim=(-1.7, 1.7), ylim=(-height, height), aspect=1, title=f"{title}\n{key}")
     axes.set_axis_off()
-    return figure
-
-
-@styled
-def ranking(items: list[str], first_choice: np.ndarray, pairwise: np.ndarray) -> Figure:
-    shown = np.argsort(-first_choice)[:_MOST_ITEMS]
-    labels, lines = [shorten(items[k], 20) for k in shown], np.arange(len(shown))
-    figure = canvas(9, max(0.24 * len(shown) + 1.5, 3.2))
-    bars, grid = figure.subplots(1, 2, sharey=True)
-    bars.barh(lines, first_choice[shown], color=BLUE)
-    bars.set_yticks(lines, labels)
-    bars.set_title(
-        "P(first choice)" + (f", top {len(shown)} of {len(items)}" if len(shown) < len(items) else "")
-    )
-    pairwise = pairwise[np.ix_(shown, shown)]
-    figure.colorbar(grid.imshow(pairwise, cmap="RdBu", vmin=0, vmax=1, aspect="auto"))
-    for row, column in np.argwhere(np.isfinite(pairwise) & (len(shown) <= _MOST_LABELLED)):
-        ink = "white" if abs(pairwise[row, column] - 0.5) > 0.3 else "black"
-        grid.text(column, row, f"{pairwise[row, column]:.2f}", ha="center", va="center", color=ink, size=8)
-    grid.set_xticks(lines, labels, rotation=90 * (len(labels) * max(map(len, labels)) > 40))
-    grid.set_title("P(row preferred to column)")
     return figure
 
 

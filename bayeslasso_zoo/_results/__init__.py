@@ -1,1 +1,1 @@
-"""What a fit offers once it has been sampled."""
+"""The record of a fit, and the views of it."""

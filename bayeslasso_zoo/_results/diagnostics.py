@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from .._data.design import row_chunks
+from .._data.matrix import row_chunks
 
 LEAST_DRAWS = 4
 
@@ -106,3 +106,10 @@ def rough_ess(draws: np.ndarray) -> np.ndarray:
         share, spread = shares.mean(axis=-1), np.maximum(shares.var(axis=-1, ddof=1), 1e-300)
         result[part] = (chains * batches * share * (1 - share) / spread).min(axis=0)
     return result
+
+
+def mean_and_error(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of each value in (chain, draw, ...) and its Monte Carlo standard error."""
+    series = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0).astype(float)
+    with np.errstate(all="ignore"):
+        return series.mean(axis=(1, 2)), series.std(axis=(1, 2)) / np.sqrt(_ess(_split(series)))

@@ -5,14 +5,16 @@ from collections.abc import Callable
 from html import escape
 from importlib.metadata import version
 from itertools import compress
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .convergence import LARGEST_R_HAT, LEAST_ESS
 from .lost_rows import loss_of_most, lost_lines
+from .pictures import Picture
 from .posterior import SUMMARY_FORMATS
+from .record import Record
+from .selection import selected
 
 _MOST_ROWS = 100
 _STYLE = """
@@ -46,51 +48,45 @@ def notebook_view(heading: str, table: pd.DataFrame, notes: list[str]) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
-def report(fit: Any) -> str:
-    from . import pictures
-
-    def picture(kind: str, description: str) -> str:
+def report(record: Record, offered: dict[str, Picture]) -> str:
+    def picture(shown: Picture) -> str:
         try:
-            image = base64.b64encode(pictures.plot(fit, kind, None)._repr_png_()).decode()  # type: ignore[attr-defined]
+            image = base64.b64encode(shown.draw()._repr_png_()).decode()
         except ValueError as error:
             return _paragraph(f"No picture: {error}")
-        return f'<img alt="{description}" src="data:image/png;base64,{image}">'
+        return f'<img alt="{shown.caption}" src="data:image/png;base64,{image}">'
 
-    summary, offered = fit.summary(), pictures.kinds(fit)
-    extras = {
-        "graph": "The dependence graph",
-        "coefficient-graph": "Ties between the coefficients",
-        "ranking": "Preferences among the items",
-    }
-    if offered.get("coefficient-graph") is offered.get("graph"):
-        del extras["coefficient-graph"]
+    summary = record.posterior.table(record.main_names(), 0.95)
+    extras = dict.fromkeys(
+        p for kind, p in offered.items() if kind not in ("coefficients", "trace", "predictive", "r2")
+    )
     sections = {
-        "Model": f"<pre>{escape(fit._heading())}\n{escape(repr(fit.prior))}</pre>",
-        "Coefficients": picture("coefficients", "Intervals of the coefficients")
+        "Model": f"<pre>{escape(record.heading())}\n{escape(repr(record.problem.prior))}</pre>",
+        "Coefficients": picture(offered["coefficients"])
         + _estimates(summary)
-        + "".join(picture(kind, text) for kind, text in extras.items() if kind in offered),
-        "Selection": _if_available(_selection, fit),
+        + "".join(map(picture, extras)),
+        "Selection": _if_available(_selection, record),
         "Diagnostics": _paragraph("The values with the lowest effective sample size:")
         + _table(summary.sort_values("ess_bulk")[["ess_bulk", "ess_tail", "r_hat"]].head(8))
-        + picture("trace", "Traces and ranks of the chains"),
-        "Predictive check": picture("predictive", "The observed data beside what the model predicts"),
-        "Leave-one-out cross-validation": _if_available(_leave_one_out, fit),
+        + picture(offered["trace"]),
+        "Predictive check": picture(offered["predictive"]),
+        "Leave-one-out cross-validation": _if_available(_leave_one_out, record),
     }
     body = "".join(f"<h2>{title}</h2>{content}" for title, content in sections.items())
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(fit._heading().splitlines()[0])}</title><style>{_STYLE}</style></head>"
-        f"<body><h1>Fit report</h1>{_verdict(fit)}{body}"
+        f"<title>{escape(record.heading().splitlines()[0])}</title><style>{_STYLE}</style></head>"
+        f"<body><h1>Fit report</h1>{_verdict(record)}{body}"
         f"<p><small>bayeslasso_zoo {version('bayeslasso-zoo')}</small></p></body></html>"
     )
 
 
-def _verdict(fit: Any) -> str:
-    lost = fit._problem.lost
-    if trouble := " ".join(filter(None, [loss_of_most(lost), fit._convergence_problem()])):
+def _verdict(record: Record) -> str:
+    lost = record.problem.lost
+    if trouble := " ".join(filter(None, [loss_of_most(lost), record.convergence_problem()])):
         return f'<p class="verdict bad"><b>Do not rely on this fit yet.</b> {escape(trouble)}</p>'
-    caveats = [line for line in fit._heading().splitlines() if line.startswith("APPROXIMATE")]
+    caveats = [line for line in record.heading().splitlines() if line.startswith("APPROXIMATE")]
     caveats = [*(f"{line}." for line in lost_lines(lost)), *caveats]
     return (
         '<p class="verdict good"><b>The chains show no sign of trouble.</b> No R-hat above '
@@ -110,21 +106,26 @@ def _estimates(summary: pd.DataFrame) -> str:
     return _paragraph(note) + _table(summary.iloc[shown])
 
 
-def _selection(fit: Any) -> str:
-    names = list(compress(fit._coefficient_labels(), fit.select().to_numpy(bool).ravel()))
+def _selection(record: Record) -> str:
+    names = list(
+        compress(
+            record.coefficient_labels(),
+            kept := selected(record.problem, record.posterior.joined(), "interval").ravel(),
+        )
+    )
     rest = f"; and {len(names) - _MOST_ROWS} more" if len(names) > _MOST_ROWS else ""
     listed = f": {'; '.join(names[:_MOST_ROWS])}{rest}." if names else "."
     return _paragraph(
-        f"The 95% interval excludes zero for {len(names):,} of {fit.coef.size:,} coefficients{listed}"
+        f"The 95% interval excludes zero for {len(names):,} of {kept.size:,} coefficients{listed}"
     )
 
 
-def _leave_one_out(fit: Any) -> str:
-    return "".join(map(_paragraph, repr(fit._leave_one_out()).splitlines()))
+def _leave_one_out(record: Record) -> str:
+    return "".join(map(_paragraph, repr(record.leave_one_out()).splitlines()))
 
 
-def _if_available(section: Callable[[Any], str], fit: Any) -> str:
+def _if_available(section: Callable[[Record], str], record: Record) -> str:
     try:
-        return section(fit)
+        return section(record)
     except ValueError as error:
         return _paragraph(f"Not available: {error}")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._data.design import row_chunks
+from .._data.matrix import row_chunks
 from .diagnostics import diagnose
 
 SUMMARY_FORMATS = dict.fromkeys(["mean", "sd", "lower", "upper"], "{:.4g}".format) | {

@@ -10,17 +10,15 @@ import numpyro.distributions as dist
 from jax import Array, lax
 from numpyro import handlers
 
+from .._core.prior import Prior
 from .._data.layout import Layout
 from .._errors import ConvergenceWarning, SamplingError, warn
+from .._fusion import without_hints
 from .._node import Node
 from .._runtime import float64, to_device
 from .._sampling.driver import Schedule, run_chains
-from .._sampling.fusion import without_hints
-from .._sampling.kernel import STAT, Values
+from .._sampling.kernel import STAT, Draws, Values
 from .._sampling.nuts import Nuts
-from ..families._base import Draws
-from ..priors._base import Prior
-from ..priors._ellipsoidal import _Ellipsoidal
 from .convergence import LARGEST_R_HAT
 from .diagnostics import diagnose
 
@@ -35,8 +33,8 @@ def signal_columns(layout: Layout) -> np.ndarray:
 
 
 def implied_r2(prior: Prior, layout: Layout, sigma: float, draws: int, seed: int) -> np.ndarray:
-    if isinstance(prior, _Ellipsoidal):
-        return np.random.default_rng(seed).beta(prior.a, prior.b, draws)
+    if (known := prior.draw_r2(np.random.default_rng(seed), draws)) is not None:
+        return known
     return _simulate(_PriorAlone(prior, signal_columns(layout)), np.full(draws, sigma), seed)
 
 

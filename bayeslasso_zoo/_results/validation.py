@@ -1,14 +1,12 @@
-"""Out-of-sample fit: leave-one-out by Pareto-smoothed importance sampling, and its comparison."""
+"""Out-of-sample fit: leave-one-out by Pareto-smoothed importance sampling."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._data.design import row_chunks
-from .._errors import ConvergenceWarning, listing, warn
+from .._data.matrix import row_chunks
 from . import arviz_bridge
 from .diagnostics import diagnose
 from .posterior import Posterior
@@ -42,26 +40,31 @@ class CrossValidation:
     @property
     def se(self) -> float:
         """The standard error of `elpd`."""
-        return _error_of_sum(self.pointwise.to_numpy())
-
-    @property
-    def _unreliable(self) -> int:
-        return 0 if self.pareto_k is None else int((self.pareto_k > LARGEST_PARETO_K).sum())
-
-    def _caveat(self) -> str | None:
-        if not self._unreliable:
-            return None
-        return (
-            f"LOO is unreliable for {self._unreliable} of {len(self.pointwise)} rows (Pareto k above "
-            f"{LARGEST_PARETO_K}): use kfold()."
-        )
+        return error_of_sum(self.pointwise.to_numpy())
 
     def __repr__(self) -> str:
         line = f"{self.method}: elpd {self.elpd:.1f} (se {self.se:.1f}), {self.p:.1f} effective parameters"
-        return "\n".join(filter(None, [line, self._caveat()]))
+        return "\n".join(filter(None, [line, caveat_on(self)]))
 
 
-def _error_of_sum(values: np.ndarray) -> float:
+def unreliable_rows(result: CrossValidation) -> int:
+    return 0 if result.pareto_k is None else int((result.pareto_k > LARGEST_PARETO_K).sum())
+
+
+def caveat_on(result: CrossValidation) -> str | None:
+    if not (count := unreliable_rows(result)):
+        return None
+    return (
+        f"LOO is unreliable for {count} of {len(result.pointwise)} rows (Pareto k above "
+        f"{LARGEST_PARETO_K}): use kfold()."
+    )
+
+
+def same_responses(first: CrossValidation, second: CrossValidation) -> bool:
+    return np.array_equal(first._y, second._y, equal_nan=True)  # noqa: SLF001
+
+
+def error_of_sum(values: np.ndarray) -> float:
     return float(np.sqrt(len(values) * values.var()))
 
 
@@ -91,46 +94,3 @@ def leave_one_out(
             )
     pointwise, reliability = pd.Series(elpd, rows, name="elpd"), pd.Series(pareto_k, rows, name="pareto_k")
     return CrossValidation("loo", pointwise, float((fitted - elpd).sum()), reliability, y)
-
-
-def compare(fits: Mapping[str, Any]) -> pd.DataFrame:
-    """Rank models of the same observations by their expected log predictive density, best first.
-
-    Args:
-        fits: Fits by name, compared by `Fit.loo`; or their results from `loo` or `kfold`.
-
-    Returns:
-        Columns ``elpd``, ``se``, ``p``, the ``difference`` from the best with its ``difference_se``,
-        and the count of rows whose LOO estimate is ``unreliable``.
-    """
-    if not isinstance(fits, Mapping) or not fits:
-        raise ValueError("compare takes a dict of fits by name, such as {'lasso': fit1, 'ridge': fit2}")
-    if other := [
-        name
-        for name, f in fits.items()
-        if not (isinstance(f, CrossValidation) or hasattr(f, "_leave_one_out"))
-    ]:
-        raise ValueError(f"{listing(other)} is neither a sampled fit nor a result of loo() or kfold()")
-    results = {
-        name: fit if isinstance(fit, CrossValidation) else fit._leave_one_out() for name, fit in fits.items()
-    }
-    if doubtful := [
-        name for name, fit in fits.items() if results[name]._unreliable and results[name] is not fit
-    ]:
-        warn(
-            f"LOO is unreliable for some rows of {listing(doubtful)}, as the table counts: use kfold().",
-            ConvergenceWarning,
-        )
-    names = sorted(results, key=lambda name: -results[name].elpd)
-    best, table = results[names[0]], {}
-    for name in names:
-        result = results[name]
-        if not np.array_equal(result._y, best._y, equal_nan=True):
-            raise ValueError(
-                f"{name!r} and {names[0]!r} were not fitted to the same responses: drop incomplete rows "
-                "beforehand, and do not transform the response differently"
-            )
-        gaps = result.pointwise.to_numpy() - best.pointwise.to_numpy()
-        table[name] = [result.elpd, result.se, result.p, gaps.sum(), _error_of_sum(gaps), result._unreliable]
-    columns = ["elpd", "se", "p", "difference", "difference_se", "unreliable"]
-    return pd.DataFrame.from_dict(table, orient="index", columns=columns)

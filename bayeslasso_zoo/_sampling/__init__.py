@@ -1,1 +1,1 @@
-"""Coefficient draws, the chain driver, and the bridges to NumPyro."""
+"""The chain driver, coefficient draws, moves, and the bridges to NumPyro."""

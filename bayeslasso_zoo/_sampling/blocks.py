@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._fusion import fused, without_hints
 from .._runtime import cpu_lanes, with_value
 from .._variates.noise import Noise
-from .fusion import fused, without_hints
 from .kernel import Clock, Kernel
 
 _BLOCK_DOUBLES = 2**18

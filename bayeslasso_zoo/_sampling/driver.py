@@ -18,6 +18,7 @@ from tqdm.auto import tqdm
 from .. import _checks
 from .._errors import SamplingError
 from .._runtime import cores, float64, single_threaded_blas, to_device
+from .._storage.schema import saved
 from .._variates.noise import keys_from_seed
 from .blocks import advance, capacity, start
 from .kernel import Kernel
@@ -26,13 +27,14 @@ LEAST_IN_SCHEDULE = {"chains": 1, "draws": 1, "warmup": 0, "thin": 1, "seed": 0}
 _BLOCK_SECONDS = 0.1
 
 
+@saved("schedule", "chains draws warmup thin seed")
 @dataclass(frozen=True)
 class Schedule:
-    chains: int
-    draws: int
-    warmup: int
-    thin: int
-    seed: int
+    chains: int = 4
+    draws: int = 1000
+    warmup: int = 500
+    thin: int = 1
+    seed: int = 0
 
     def __post_init__(self) -> None:
         for name, least in LEAST_IN_SCHEDULE.items():

@@ -1,7 +1,9 @@
 """What the chain driver needs from a sampler, and the state that priors and families share."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 from jax import Array
 
 from .._node import Node
@@ -9,6 +11,8 @@ from .._variates.noise import Noise
 
 Scales = dict[str, Array]
 Values = dict[str, Array]
+Draws = Mapping[str, np.ndarray]
+"""Posterior draws by name, in the user's units, with chains joined: (sample, ...)."""
 
 STAT = "stat:"
 """Prefix of reported values that describe the sampler, not the posterior."""

@@ -11,11 +11,11 @@ import jax
 import numpy as np
 
 from .._errors import SamplingError
+from .._fusion import calls_lapack, without_hints
 from .._runtime import cpu_lanes, float64, with_value
 from .._variates.noise import Noise, keys_from_seed
 from . import blocks
 from .driver import Pacer, Schedule, named, not_finite, require_room
-from .fusion import calls_lapack, without_hints
 from .kernel import Clock, Kernel
 
 _LEAST_SHARED = 4096

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .._fusion import fused
 from .._node import Node
 from .._runtime import rounding_ridge
 from .._variates.gamma import gamma
 from .._variates.noise import Noise
-from .fusion import fused
 from .triangular import cholesky, solve_lower, solve_upper, symmetric_product
 
 Visit = Callable[[Array, Array, Any], tuple[Array, Any]]

@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array, lax
 from numpyro.infer.mcmc import MCMCKernel
 
+from .._fusion import without_hints
 from .._runtime import float64
 from .._variates.noise import Noise
-from .fusion import without_hints
 from .kernel import STAT, Clock, Kernel, Values
 
 

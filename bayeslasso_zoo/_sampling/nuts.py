@@ -13,8 +13,8 @@ from numpyro.infer import init_to_feasible
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import potential_energy
 
+from .._fusion import without_hints
 from .._variates.noise import Noise
-from .fusion import without_hints
 from .kernel import STAT, Clock, Kernel, Values
 
 _LARGEST_DENSE_MASS = 64

@@ -16,8 +16,8 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from numpyro.infer.util import potential_energy
 
+from .._fusion import without_hints
 from .._variates.noise import Noise
-from .fusion import without_hints
 from .kernel import Clock, Kernel, Values
 from .nuts import latent_shapes, values_at
 

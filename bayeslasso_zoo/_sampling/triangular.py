@@ -10,11 +10,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
+from .._fusion import fused
 from .._runtime import cpu_lanes
 from . import across_lanes
-from .fusion import fused
 
-_LARGEST_BY_LOOP = 16
+LARGEST_BY_LOOP = 16
 
 
 def _across_lanes(matrix: Array) -> bool:
@@ -31,7 +31,7 @@ def cholesky(matrix: Array, diagonal: Array | None = None) -> Array:
         return across_lanes.cholesky_rows(matrix, jnp.zeros(len(matrix)) if diagonal is None else diagonal).T
     if diagonal is not None:
         matrix += jnp.diag(diagonal)
-    if not 0 < len(matrix) <= _LARGEST_BY_LOOP:
+    if not 0 < len(matrix) <= LARGEST_BY_LOOP:
         return lax.linalg.cholesky(matrix, symmetrize_input=False)
     positions = jnp.arange(len(matrix))
 
@@ -45,7 +45,7 @@ def cholesky(matrix: Array, diagonal: Array | None = None) -> Array:
 def solve_lower(lower: Array, right: Array) -> Array:
     if right.ndim == 1 and _across_lanes(lower):
         return across_lanes.forward(lower.T, right)
-    if right.ndim == 1 and 0 < len(right) <= _LARGEST_BY_LOOP:
+    if right.ndim == 1 and 0 < len(right) <= LARGEST_BY_LOOP:
         return _substitute(lower.T, right, reverse=False)
     return solve_triangular(lower, right, lower=True)
 
@@ -54,7 +54,7 @@ def solve_upper(lower: Array, right: Array) -> Array:
     """Solve with the transpose of `lower`."""
     if right.ndim == 1 and _across_lanes(lower):
         return across_lanes.backward(lower.T, right)
-    if right.ndim == 1 and 0 < len(right) <= _LARGEST_BY_LOOP:
+    if right.ndim == 1 and 0 < len(right) <= LARGEST_BY_LOOP:
         return _substitute(lower, right, reverse=True)
     return solve_triangular(lower, right, lower=True, trans=1)
 

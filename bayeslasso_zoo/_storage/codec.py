@@ -1,22 +1,15 @@
 """Turn a result into JSON plus arrays, and back, without pickle.
 
-Only the classes in `known_classes` can be stored or rebuilt, and rebuilding one just sets attributes.
-Their names and attributes are part of the file format: a change to either needs a step in `migrations`.
+Only the classes in the schema can be stored or rebuilt.
 """
 
-import dataclasses
-from functools import cached_property
 from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
-from .classes import known_classes
-
-
-def _attributes(value: Any) -> dict[str, Any]:
-    cls = type(value)
-    return {k: v for k, v in vars(value).items() if not isinstance(getattr(cls, k, None), cached_property)}
+from .schema import ENTRIES
 
 
 class Writer:
@@ -26,7 +19,8 @@ class Writer:
         """`arrays` are in the file already, by path. Further ones are added to `self.arrays`."""
         self.arrays: dict[str, np.ndarray] = {}
         self.objects: list[Any] = []
-        self._names = {cls: name for name, cls in known_classes().items()}
+        self.format = 1
+        self._entries = {entry.cls: entry for entry in ENTRIES.values()}
         # Holding each value keeps its id from being reused.
         self._seen: dict[int, tuple[Any, Any]] = {id(a): (a, {"array": path}) for path, a in arrays.items()}
 
@@ -42,10 +36,11 @@ class Writer:
         return self._seen[id(value)][1]
 
     def _encode_new(self, value: Any) -> Any:
-        if type(value) in self._names:
-            fields = value._asdict() if hasattr(value, "_asdict") else _attributes(value)
-            encoded = {name: self.encode(item) for name, item in fields.items()}
-            self.objects.append({"class": self._names[type(value)], "attributes": encoded})
+        if entry := self._entries.get(type(value)):
+            stored = entry.stored(value)
+            self.format = max(self.format, entry.format_of(stored))
+            encoded = {key: self.encode(item) for key, item in stored.items()}
+            self.objects.append({"class": entry.tag, "attributes": encoded})
             return {"object": len(self.objects) - 1}
         if isinstance(value, list):
             return [self.encode(item) for item in value]
@@ -63,9 +58,11 @@ class Writer:
         if isinstance(value, pd.DataFrame):
             columns = [column.to_numpy() for _, column in value.items()]
             return {"frame": [self.encode(part) for part in (columns, value.index, value.columns)]}
-        if hasattr(value, "__array__"):
+        if isinstance(value, np.ndarray | jax.Array):
             return self._encode_array(np.asarray(value))
-        raise ValueError(f"a {type(value).__name__} cannot be saved: only the library's own classes can")
+        raise ValueError(
+            f"a {type(value).__name__} cannot be saved: mark a class of your own with custom.savable"
+        )
 
     def _encode_array(self, array: np.ndarray) -> Any:
         if array.dtype.kind not in "biuf":
@@ -112,14 +109,6 @@ def decode(root: Any, objects: list[Any], arrays: dict[str, np.ndarray]) -> Any:
         raise ValueError(f"unknown entry {kind!r}")
 
     for entry in objects:
-        cls = known_classes()[entry["class"]]
-        attributes = {name: read(item) for name, item in entry["attributes"].items()}
-        if issubclass(cls, tuple):
-            built.append(cls(**attributes))
-            continue
-        fields = {field.name for field in dataclasses.fields(cls)} if dataclasses.is_dataclass(cls) else set()
-        if shadowed := [name for name in attributes.keys() - fields if callable(getattr(cls, name, None))]:
-            raise ValueError(f"{entry['class']} has no attribute {shadowed[0]!r}")
-        built.append(object.__new__(cls))
-        vars(built[-1]).update(attributes)
+        stored = {key: read(item) for key, item in entry["attributes"].items()}
+        built.append(ENTRIES[entry["class"]].build(stored))
     return read(root)

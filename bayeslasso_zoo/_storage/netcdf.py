@@ -4,45 +4,35 @@ import json
 import os
 import pathlib
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._atomic import replacing
 from .._errors import listing
-from .._fit import result_of
-from .._penalized.results import Mode, Path
-from .._results.fit import Fit
-from .._sampling.kernel import STAT
 from . import codec
-from .classes import known_classes
-from .migrations import Manifest, format_version, migrate
+from .schema import ENTRIES, NEWEST_FORMAT
 
 _VERSION_KEY = "bayeslasso_zoo_format"
 _UPGRADE = "upgrade bayeslasso-zoo"
+
+_T = TypeVar("_T")
+Manifest = dict[str, Any]
 
 
 def _checksum(array: np.ndarray) -> int:
     return zlib.crc32(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).ravel().view(np.uint8).data)
 
 
-def save(result: Any, path: str | os.PathLike[str]) -> None:
+def save(result: Any, path: str | os.PathLike[str], groups: Mapping[str, Any] | None = None) -> None:
+    """`groups` are ArviZ's datasets. Draws are stored once, there, and the manifest points to them."""
     import xarray
 
-    groups, shared = {}, {}
-    if isinstance(result, Fit):
-        # The draws are stored once, where ArviZ looks for them.
-        groups, shared = result._groups(), {f"posterior/{k}": v for k, v in result._posterior.draws.items()}
-        values = result._posterior.draws | {STAT + name: v for name, v in result._stats.items()}
-        result = {
-            "problem": result._problem,
-            "values": values,
-            "sampler": result._sampler,
-            "schedule": result._schedule,
-        }
+    groups = groups or {}
+    shared = {f"posterior/{name}": array.data for name, array in groups.get("posterior", {}).items()}
     writer = codec.Writer(shared)
     root = writer.encode(result)
     arrays = {
@@ -56,37 +46,38 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     model = xarray.Dataset(
         {name: (f"{name}_index", a) for name, a in (flat | {"manifest": manifest}).items()}
     )
-    header = xarray.Dataset(
-        attrs={_VERSION_KEY: format_version(), "bayeslasso_zoo": version("bayeslasso-zoo")}
-    )
+    header = xarray.Dataset(attrs={_VERSION_KEY: writer.format, "bayeslasso_zoo": version("bayeslasso-zoo")})
     with replacing(path) as temporary:
         xarray.DataTree.from_dict({"/": header, **groups, "model": model}).to_netcdf(
             temporary, engine="h5netcdf"
         )
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Open a fit, mode or path written by its ``save`` method. Nothing in the file is run as code.
-
-    Raises:
-        ValueError: If the file is missing, damaged, foreign, or from a newer release.
-    """
+def restore(path: str | os.PathLike[str], finish: Callable[[Any], _T]) -> _T:
+    """`finish` of what `save` was given. If that fails, the file counts as damaged."""
     name = os.fspath(path)
     manifest, arrays = read(path)
     with _damage_reported(name):
-        unknown = {entry["class"] for entry in manifest["objects"]} - known_classes().keys()
+        unknown = sorted({name for entry in manifest["objects"] for name in _unknown_in(entry)})
     if unknown:
-        raise ValueError(f"{name} holds {listing(sorted(unknown))}, new since this release: {_UPGRADE}")
+        own = unknown[0].startswith("custom:")
+        remedy = "define that class before loading" if own else f"new since this release: {_UPGRADE}"
+        raise ValueError(f"{name} holds {listing(unknown)}, {remedy}")
     with _damage_reported(name):
-        root = codec.decode(manifest["root"], manifest["objects"], arrays)
-        return root if isinstance(root, Mode | Path) else result_of(**root)
+        return finish(codec.decode(manifest["root"], manifest["objects"], arrays))
+
+
+def _unknown_in(entry: Manifest) -> list[str]:
+    if (known := ENTRIES.get(tag := entry["class"])) is None:
+        return [tag]
+    return [f"{tag}.{key}" for key in entry["attributes"] if key not in known.attributes]
 
 
 def read(path: str | os.PathLike[str]) -> tuple[Manifest, dict[str, np.ndarray]]:
-    """A file's manifest and arrays, checked and brought up to the current format."""
+    """A file's manifest and arrays, checked."""
     import h5py
 
-    name, current = os.fspath(path), format_version()
+    name, current = os.fspath(path), NEWEST_FORMAT
     if not (location := pathlib.Path(path).expanduser()).is_file():
         raise ValueError(f"there is no file {name}")
     with _damage_reported(name), h5py.File(location, "r") as file:
@@ -94,7 +85,6 @@ def read(path: str | os.PathLike[str]) -> tuple[Manifest, dict[str, np.ndarray]]
         if 1 <= stored <= current:
             manifest = json.loads(zlib.decompress(file["model/manifest"][()].tobytes()))
             arrays = {key: _read_array(file, key, **entry) for key, entry in manifest["arrays"].items()}
-            migrate(manifest, arrays, stored)
             return manifest, arrays
     if stored > current:
         raise ValueError(

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._multivariate.cliques import Cliques
-from .._penalized.path import path
+from .._api.path import path
 from ..families import MultivariateBernoulli
+from ..families._multivariate.cliques import Cliques
 from .study import Figure, Replicate, Setting, Study
 
 ROWS, REPLICATES = 500, 100

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from .._fit import fit
+from .._api.fit import fit
 from .._results.fit import Fit
 from ..priors import Lasso
 from .r_stream import RStream

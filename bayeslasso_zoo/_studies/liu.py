@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._fit import fit
-from .._penalized.path import path
-from .._penalized.results import Path
+from .._api.fit import fit
+from .._api.path import path
+from .._results.estimates import Path
 from .designs import (
     autoregressive,
     equicorrelated,

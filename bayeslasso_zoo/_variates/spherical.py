@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._sampling.fusion import fused
+from .._fusion import fused
 from .bingham_constant import saddle_point
 from .gamma import gamma
 from .noise import Noise, first_accepted

@@ -2,32 +2,40 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pandas as pd
-import scipy.linalg
 
 from .. import _checks
-from .._data.columns import as_numbers, is_categorical, levels_of
-from .._data.design import Design, row_chunks
-from .._data.layout import Layout
+from .._core.hierarchy import Hierarchy
+from .._core.likelihood import only_response
+from .._core.prior import Prior
+from .._data.columns import is_categorical, levels_of
+from .._data.design import Design
+from .._data.layout import Trait
+from .._data.rows import Rows
 from .._errors import listing
-from .._sampling import across_lanes
-from .._sampling.kernel import Clock, Kernel, State, Values
+from .._estimates.regression import Regression
+from .._estimates.squares import Squares
+from .._runtime import rounding_ridge
+from .._sampling.kernel import Draws, Kernel, Values
 from .._sampling.least_squares import LeastSquares, Tall, Wide
-from .._variates.noise import Noise
-from ..priors._base import Prior
-from ._base import Draws, Family, Gibbs, Hierarchy, linear_predictor, only_response
+from .._storage.schema import saved
+from .._terms.elimination import eliminate, eliminate_wide
+from ._predictor.chain import Origin, PredictorChain, Report
+from ._predictor.family import PredictorFamily
+from ._predictor.forms import Conjugate
 
 _LEAST_SPREAD = 1e-140
 
 
+@saved("family:gaussian", "sigma2_prior")
 @dataclass(frozen=True, kw_only=True)
-class Gaussian(Family):
+class Gaussian(PredictorFamily):
     """y ~ N(intercept + X beta, sigma^2), with flat priors on the intercept and unpenalised terms.
 
     Args:
@@ -38,6 +46,9 @@ class Gaussian(Family):
     sigma2_prior: tuple[float, float] | None = None
 
     name = "gaussian"
+    latent_variance = None
+    has_r2 = True
+    traits = Trait.CONJUGATE
 
     def __post_init__(self) -> None:
         if self.sigma2_prior is not None:
@@ -46,9 +57,7 @@ class Gaussian(Family):
     def read(self, responses: pd.DataFrame) -> tuple[Self, np.ndarray]:
         name, column = only_response(responses, self.name)
         _refuse_classes(column, name)
-        y = as_numbers(column, name).copy()
-        if np.ptp(y) <= 4 * np.finfo(float).eps * np.abs(y).max():
-            raise ValueError(f"the response {name!r} is constant, so there is nothing to explain")
+        y = super().read(responses)[1]
         if not _LEAST_SPREAD < np.ptp(y) < 1 / _LEAST_SPREAD:
             raise ValueError(
                 f"the response {name!r} spans {np.ptp(y):.3g}, and its squares would not fit in double "
@@ -56,46 +65,60 @@ class Gaussian(Family):
             )
         return self, y
 
-    def layout(self, design: Design) -> Layout:
+    def check(self, design: Design, rows: Rows) -> None:
         design.require_identified_free_terms()
         if _residual_count(design) < 1:
             raise ValueError(
                 f"{len(design.X)} rows cannot estimate sigma beside {len(design.free)} unpenalized columns"
             )
-        return Layout(design, self.name)
 
     def _require_proper(self, design: Design, prior: Prior) -> None:
         # Under a prior that ignores sigma, an exact fit keeps a positive likelihood as sigma falls to 0.
-        ignores_sigma = not getattr(prior, "in_sigmas", True)
-        if ignores_sigma and self.sigma2_prior is None and prior.size >= _residual_count(design):
+        if not prior.in_sigmas and self.sigma2_prior is None and prior.size >= _residual_count(design):
             raise ValueError(
                 "with a given cov and columns that can fit y exactly, the posterior is improper: "
                 "give family=Gaussian(sigma2_prior=(shape, rate))"
             )
 
-    def kernel(self, design: Design, y: np.ndarray, prior: Prior, sampler: str) -> Kernel:
+    def kernel(self, design: Design, rows: Rows, prior: Prior, sampler: str) -> Kernel:
         self._require_proper(design, prior)
-        level = float(y.mean()) if design.intercept else None
+        y, flat = rows.y, np.zeros(design.intercept + len(design.free))
+        if prior.diagonal and prior.size > len(y):
+            reduced = eliminate_wide(design.coefficient_rows(design.intercept), y, flat, None)
+            working: LeastSquares = cast(Wide, reduced.working).banded()
+            norms = cast(Wide, working).norms
+        else:
+            reduced = eliminate(_about_the_estimate(design, y), flat, flat)
+            tall = cast(Tall, reduced.working)
+            # Below the rounding error of y itself, a residual sum of squares means nothing.
+            least = np.finfo(float).eps ** 2 * ((y - design.intercept * y.mean()) ** 2).sum()
+            working, norms = tall.evolve(anchor_rss=max(tall.anchor_rss, least)), np.diag(tall.gram)
         shape, rate = self.sigma2_prior or (0.0, 0.0)
-        project = _project_wide if prior.diagonal and prior.size > len(y) else _project_tall
-        working, free = project(design, y - (level or 0.0))
         working = working.evolve(sigma_posterior=(shape + _residual_count(design) / 2, rate))
-        return _GaussianGibbs(prior, design.units, working, free, level, float(len(y)), float(y.std()))
+        spread = np.r_[flat, np.minimum(np.sqrt(len(y) / (norms + 1) / max(prior.size, 1)), 1)]
+        origin, form = Origin(0.0, spread, float(y.std())), Conjugate(reduced.evolve(working=working))
+        return PredictorChain(prior, design.units, Report.with_r2(design, 1), origin, form)
 
-    def model(self, design: Design, y: np.ndarray, prior: Prior) -> Hierarchy:
+    def model(self, design: Design, rows: Rows, prior: Prior) -> Hierarchy:
         self._require_proper(design, prior)
         X, Z = design.standardized(design.penalized), design.standardized(design.free)
-        return _GaussianModel(prior, design.units, X, Z, y, design.intercept, self.sigma2_prior)
+        return _GaussianModel(prior, design.units, X, Z, rows.y, design.intercept, self.sigma2_prior)
 
-    def mean(self, draws: Draws, X: np.ndarray) -> np.ndarray:
-        return linear_predictor(draws, X)
+    def expected(self, predictor: np.ndarray, parameters: Draws) -> np.ndarray:
+        return predictor
 
-    def simulate(self, draws: Draws, X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return rng.normal(self.mean(draws, X), draws["sigma"][:, None])
+    def draw(self, predictor: np.ndarray, parameters: Draws, rng: np.random.Generator) -> np.ndarray:
+        return rng.normal(predictor, parameters["sigma"])
 
-    def log_likelihood(self, draws: Draws, X: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def log_likelihood(self, draws: Draws, rows: Rows) -> np.ndarray:
         sigma = draws["sigma"][:, None]
-        return -(((y - self.mean(draws, X)) / sigma) ** 2 + math.log(2 * math.pi)) / 2 - np.log(sigma)
+        return -(((rows.y - self.mean(draws, rows)) / sigma) ** 2 + math.log(2 * math.pi)) / 2 - np.log(sigma)
+
+    def regression(self, design: Design, rows: Rows, own: Values | None = None) -> Regression:
+        return Squares.of(self, design, rows, self.sigma2_prior)
+
+    def sampling_options(self) -> dict[str, Any]:
+        return {"sigma2_prior": self.sigma2_prior}
 
 
 def _refuse_classes(column: pd.Series, name: str) -> None:
@@ -120,6 +143,9 @@ def _residual_count(design: Design) -> int:
 
 @dataclass(frozen=True)
 class _GaussianModel(Hierarchy):
+    Z: Any
+    """The unpenalised columns."""
+    y: Any
     intercept: bool
     sigma2_prior: tuple[float, float] | None
 
@@ -147,76 +173,13 @@ def _flat(name: str, shape: tuple[int, ...]) -> Any:
     return numpyro.sample(name, dist.Normal().expand(shape).to_event(len(shape)).mask(False))
 
 
-@dataclass(frozen=True)
-class _GaussianGibbs(Gibbs):
-    """The intercept and unpenalised terms are integrated out of the chain, and drawn for the report."""
-
-    working: LeastSquares
-    free: tuple[Any, Any, Any]
-    """With Z = QR the unpenalised columns: (Q'y, Q'X, R^-1)."""
-    level: float | None
-    rows: float
-    spread: float
-
-    def start(self, noise: Noise) -> State:
-        sigma = self.spread * jnp.exp(noise.normal() / 2)
-        deviation = sigma * jnp.sqrt(self.rows / (self.working.column_norms() + 1) / max(self.prior.size, 1))
-        return State(
-            jnp.minimum(deviation, sigma) * noise.normal(self.prior.size), sigma, self.prior.start(noise)
-        )
-
-    def step(self, state: State, noise: Noise, clock: Clock) -> State:
-        state = self.prior.step(state, self.working, noise)
-        return state._replace(scales=self.prior.adapt(state, clock))
-
-    def suits_cpu_lanes(self) -> bool:
-        small = 0 < self.prior.size <= across_lanes.LARGEST
-        return small and isinstance(self.working, Tall) and self.prior.diagonal
-
-    def report(self, state: State, noise: Noise) -> Values:
-        beta, sigma = state.beta, state.sigma
-        projected_y, projected_X, inverse_root = self.free
-        fitted = projected_y + sigma * noise.normal(len(projected_y))
-        free = inverse_root @ (fitted - projected_X @ beta)
-        intercept = None if self.level is None else self.level + sigma * noise.normal() / jnp.sqrt(self.rows)
-        r2 = 1 / (1 + self.rows * sigma**2 / (self.working.explained(beta) + fitted @ fitted))
-        values = self.units.restore(intercept, free, beta) | self.prior.report(state.scales)
-        return values | {"sigma": sigma, "r2": r2}
-
-
-def _project_wide(design: Design, y: np.ndarray) -> tuple[LeastSquares, tuple[Any, Any, Any]]:
-    X = design.standardized(design.penalized)
-    basis, root = np.linalg.qr(design.standardized(design.free))
-    projected_y, projected_X = basis.T @ y, basis.T @ X
-    X -= basis @ projected_X
-    working = Wide.of(X, y - basis @ projected_y).banded()
-    return working, (projected_y, projected_X, np.linalg.inv(root))
-
-
-def _project_tall(design: Design, y: np.ndarray) -> tuple[LeastSquares, tuple[Any, Any, Any]]:
-    k, columns = len(design.free), design.active
-
-    def residual_products(coefficients: np.ndarray) -> tuple[np.ndarray, float]:
-        score, rss = np.zeros(len(columns)), 0.0
-        for rows in row_chunks(len(y), len(columns)):
-            block = design.standardized(columns, rows)
-            residual = y[rows] - block @ coefficients
-            score, rss = score + residual @ block, rss + residual @ residual
-        return score, rss
-
-    lower = design.gram_factor
-    anchor = scipy.linalg.cho_solve((lower, True), residual_products(np.zeros(len(columns)))[0])
-    score, rss = residual_products(anchor)
-    inverse_root, projected_X = np.linalg.inv(lower[:k, :k].T), lower[k:, :k].T
-    free_score = inverse_root.T @ score[:k]
-    reduced = lower[k:, k:] @ lower[k:, k:].T
-    reduced_score = score[k:] - free_score @ projected_X
-    working = Tall(
-        gram=reduced,
-        anchor=anchor[k:],
-        score=reduced_score,
-        # Below the rounding error of y itself, a residual sum of squares means nothing.
-        anchor_rss=max(rss - free_score @ free_score, np.finfo(float).eps ** 2 * (y @ y)),
-        moment=reduced_score + reduced @ anchor[k:],
-    )
-    return working, (lower[:, :k].T @ anchor + free_score, projected_X, inverse_root)
+def _about_the_estimate(design: Design, y: np.ndarray) -> Tall:
+    """The sum of squares in the intercept and the active columns, which are orthogonal to it."""
+    matrix, level, size = design.matrix(design.active), design.intercept * y.mean(), len(design.active)
+    gram = np.diag(np.full(1 + size, float(len(y))))
+    gram[1:, 1:] = design.gram * (1 + rounding_ridge(size) * np.eye(size))
+    slopes = np.linalg.solve(gram[1:, 1:], matrix.residual_products(y - level, np.zeros(size))[0])
+    score, rss = matrix.residual_products(y - level, slopes)
+    kept = slice(not design.intercept, None)
+    gram, anchor, score = gram[kept, kept], np.append(level, slopes)[kept], np.append(0, score)[kept]
+    return Tall(gram=gram, anchor=anchor, score=score, anchor_rss=rss, moment=score + gram @ anchor)

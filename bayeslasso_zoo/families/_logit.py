@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,15 +9,19 @@ import numpy as np
 import scipy.special
 from jax import Array
 
-from .._sampling.predictor_likelihood import Objective, TallLikelihood
+from .._data.layout import Trait
+from .._sampling.kernel import Draws, Values
+from .._sampling.moves.predictor_likelihood import TallLikelihood
+from .._storage.schema import saved
 from .._variates.noise import Noise
 from .._variates.polya_gamma import polya_gamma
-from ._binary import _Binary
-from ._predictor_chains import Augmentation, GaussianForm
+from ._binary import Binary
+from ._predictor.forms import Augmentation, GaussianForm
 
 
+@saved("family:logit", "approximate event intercept_prior")
 @dataclass(frozen=True, kw_only=True)
-class Logit(_Binary):
+class Logit(Binary):
     """The log odds of the event are intercept + X beta, for a response with two values.
 
     The prior on beta takes sigma = 1. The intercept at the centred predictors is Cauchy(0, 10), as is
@@ -37,31 +40,21 @@ class Logit(_Binary):
 
     name = "logit"
     latent_variance = math.pi**2 / 3
+    traits = Trait.LOG_ODDS
 
-    def objective(self, y: np.ndarray) -> Objective:
-        return _LogitObjective(2.0 * y - 1)
+    def log_density(self, y: Array, predictor: Array, parameters: Values) -> Array:
+        return _log_sigmoid((2 * y - 1) * predictor)
 
-    def _gaussian_form(self, likelihood: TallLikelihood, sampler: str) -> GaussianForm:
-        # With many rows the weights and X'WX cost far more than a step of the prior.
-        size, rows = likelihood.columns.shape
-        return Augmentation(likelihood, None, steps=3 if sampler == "auto" and rows > 10 * size else 1)
-
-    def _cdf(self, predictor: np.ndarray) -> np.ndarray:
+    def expected(self, predictor: np.ndarray, parameters: Draws) -> np.ndarray:
         return scipy.special.expit(predictor)
 
-    def _log_cdf(self, predictor: np.ndarray) -> np.ndarray:
-        return scipy.special.log_expit(predictor)
+    def augment(self, y: Array, predictor: Array, parameters: Values, noise: Noise) -> tuple[Array, Array]:
+        return polya_gamma(predictor, noise), y - 0.5
 
-
-@dataclass(frozen=True)
-class _LogitObjective(Objective):
-    sign: Any
-
-    def __call__(self, predictor: Array) -> Array:
-        return _log_sigmoid(self.sign * predictor).sum()
-
-    def augment(self, predictor: Array, noise: Noise) -> tuple[Array, Array]:
-        return polya_gamma(predictor, noise), self.sign / 2
+    def gaussian_form(self, likelihood: TallLikelihood, sampler: str) -> GaussianForm:
+        # With many rows the weights and X'WX cost far more than a step of the prior.
+        size, rows = likelihood.columns.shape
+        return Augmentation(steps=3 if sampler == "auto" and rows > 10 * size else 1)
 
 
 @jax.custom_jvp

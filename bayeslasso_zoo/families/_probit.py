@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,19 +9,22 @@ import numpy as np
 import scipy.special
 from jax import Array, lax
 
-from .._sampling.predictor_likelihood import Objective, TallLikelihood, WideLikelihood
+from .._sampling.kernel import Draws, Values
+from .._sampling.moves.predictor_likelihood import TallLikelihood, WideLikelihood
+from .._storage.schema import saved
 from .._variates.noise import Noise
 from .._variates.truncated_normal import normal_above
-from ._binary import _Binary
-from ._predictor_chains import Augmentation, GaussianForm
+from ._binary import Binary
+from ._predictor.forms import Augmentation, GaussianForm
 
 # Phi is still a normal number here in single precision, and the tail's series is exact in double.
 _FAR_TAIL, _TAIL_TERMS = -12.0, 12
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
+@saved("family:probit", "approximate event intercept_prior")
 @dataclass(frozen=True, kw_only=True)
-class Probit(_Binary):
+class Probit(Binary):
     """P(event) = Phi(intercept + X beta), for a response with two values.
 
     The priors and the arguments ``event``, ``intercept_prior`` and ``approximate`` are as in `Logit`.
@@ -34,32 +36,20 @@ class Probit(_Binary):
     name = "probit"
     latent_variance = 1.0
 
-    def objective(self, y: np.ndarray) -> Objective:
-        return _ProbitObjective(2.0 * y - 1)
+    def log_density(self, y: Array, predictor: Array, parameters: Values) -> Array:
+        return log_phi((2 * y - 1) * predictor)
 
-    def _gaussian_form(self, likelihood: TallLikelihood, sampler: str) -> GaussianForm:
-        columns = likelihood.columns
-        return Augmentation(
-            likelihood, None if isinstance(likelihood, WideLikelihood) else columns @ columns.T
-        )
-
-    def _cdf(self, predictor: np.ndarray) -> np.ndarray:
+    def expected(self, predictor: np.ndarray, parameters: Draws) -> np.ndarray:
         return scipy.special.ndtr(predictor)
 
-    def _log_cdf(self, predictor: np.ndarray) -> np.ndarray:
-        return scipy.special.log_ndtr(predictor)
-
-
-@dataclass(frozen=True)
-class _ProbitObjective(Objective):
-    sign: Any
-
-    def __call__(self, predictor: Array) -> Array:
-        return log_phi(self.sign * predictor).sum()
-
-    def augment(self, predictor: Array, noise: Noise) -> tuple[Array, Array]:
+    def augment(self, y: Array, predictor: Array, parameters: Values, noise: Noise) -> tuple[Array, Array]:
         """Unit weights, and latent responses on the observed side of zero."""
-        return jnp.ones(()), predictor + self.sign * normal_above(-self.sign * predictor, noise)
+        sign = 2 * y - 1
+        return jnp.ones(()), predictor + sign * normal_above(-sign * predictor, noise)
+
+    def gaussian_form(self, likelihood: TallLikelihood, sampler: str) -> GaussianForm:
+        columns = likelihood.columns
+        return Augmentation(None if isinstance(likelihood, WideLikelihood) else columns @ columns.T)
 
 
 def _tail_series(x: Array) -> Array:

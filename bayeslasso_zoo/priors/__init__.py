@@ -1,9 +1,9 @@
 """Priors on the coefficients. A class sets the parameters that its string name leaves at defaults."""
 
+from .._core.prior import Prior
 from ._adaptive_lasso import AdaptiveLasso
-from ._base import Prior
-from ._beers import BEERS
-from ._beers_uniform import BEERSUniform
+from ._beers.local import BEERS
+from ._beers.uniform import BEERSUniform
 from ._cauchy import Cauchy
 from ._dirichlet_laplace import DirichletLaplace
 from ._elastic_net import ElasticNet

@@ -6,23 +6,26 @@ from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
 from .. import _checks
-from .._sampling.kernel import Scales, State, Values
+from .._core.prior import Prior
+from .._sampling.kernel import Draws, Scales, State, Values
 from .._sampling.least_squares import LeastSquares
-from .._sampling.local_move import LocalVariances, draw_with_local_move
+from .._sampling.moves.local import LocalVariances, draw_with_local_move
+from .._storage.schema import saved
 from .._variates.gamma import gamma, gamma_above_one
 from .._variates.inverse_gaussian import inverse_gaussian
 from .._variates.noise import Noise
-from . import _gamma_hyperprior
-from ._base import Prior
+from ._shared import gamma_hyperprior
 
 _DEFAULT_RATE_PRIOR = (0.5, 0.5)
 
 
+@saved("prior:adaptive-lasso", "rate rate_prior shape")
 @dataclass(frozen=True, kw_only=True)
 class AdaptiveLasso(Prior):
     """beta_j ~ Laplace with rate lam_j / sigma, where lam_j^2 ~ Gamma(shape, rate) (Leng et al. 2014).
@@ -46,13 +49,13 @@ class AdaptiveLasso(Prior):
 
     def __post_init__(self) -> None:
         self._set(shape=_checks.positive("shape", self.shape))
-        self._set(**_gamma_hyperprior.checked(self, "rate", _DEFAULT_RATE_PRIOR))
+        self._set(**gamma_hyperprior.checked(self, "rate", _DEFAULT_RATE_PRIOR))
 
     def fixed(self) -> tuple[str, ...]:
         return () if self.rate is None else ("rate",)
 
     def sites(self, sigma: Array) -> tuple[Array, Values]:
-        rate = _gamma_hyperprior.site("rate", self.rate, self.rate_prior)
+        rate = gamma_hyperprior.site("rate", self.rate, self.rate_prior)
         unit_lam2 = numpyro.sample("unit_lam2", dist.Gamma(self.shape).expand([self.size]).to_event(1))
         unit = numpyro.sample("unit_beta", dist.Laplace().expand([self.size]).to_event(1))
         lam = jnp.sqrt(unit_lam2 / rate)
@@ -82,10 +85,10 @@ class AdaptiveLasso(Prior):
         """Both collapsed moves integrate out the penalties, which `update` redraws first."""
         rate, precision = state.scales["rate"], state.scales["precision"]
         if self.rate is None:
-            multiple, factor = _gamma_hyperprior.tighten(
+            multiple, factor = gamma_hyperprior.tighten(
                 working,
                 precision,
-                lambda multiple: _gamma_hyperprior.log_density(rate / multiple**2, self.rate_prior),
+                lambda multiple: gamma_hyperprior.log_density(rate / multiple**2, self.rate_prior),
                 noise,
             )
             rate = rate / multiple**2
@@ -109,3 +112,6 @@ class AdaptiveLasso(Prior):
 
     def report(self, scales: Scales) -> Values:
         return {"lam": scales["lam"], "rate": scales["rate"]}
+
+    def lasso_rates(self, draws: Draws) -> np.ndarray:
+        return draws.get("lam", np.ones(1))

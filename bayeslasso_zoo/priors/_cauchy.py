@@ -9,13 +9,15 @@ import numpyro.distributions as dist
 from jax import Array
 
 from .. import _checks
+from .._core.prior import Prior
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import LeastSquares, Wide
-from .._sampling.local_move import LocalVariances, draw_with_local_move
+from .._sampling.moves.local import LocalVariances, draw_with_local_move
+from .._storage.schema import saved
 from .._variates.noise import Noise
-from ._base import Prior
 
 
+@saved("prior:cauchy", "scale")
 @dataclass(frozen=True)
 class Cauchy(Prior):
     """beta_j ~ Cauchy(0, scale * sigma): weakly informative, and proper on separated data.

@@ -1,6 +1,7 @@
 """The Dirichlet-Laplace prior (Bhattacharya, Pati, Pillai and Dunson 2015)."""
 
 from dataclasses import dataclass
+from typing import ClassVar, Self
 
 import jax.numpy as jnp
 import numpyro
@@ -10,15 +11,16 @@ from jax import Array
 from .. import _checks
 from .._data.layout import Layout
 from .._sampling.kernel import Scales, Values
+from .._storage.schema import saved
 from .._variates.noise import Noise
-from ._base import Prior
-from ._gamma_mixture import LOG_2, _GammaMixture
+from ._shared.gamma_mixture import LOG_2, GammaMixture
 
 _LARGEST_A = 0.5
 
 
+@saved("prior:dirichlet-laplace", "a")
 @dataclass(frozen=True)
-class DirichletLaplace(_GammaMixture):
+class DirichletLaplace(GammaMixture):
     """beta_j ~ Laplace with scale sigma tau phi_j, phi ~ Dirichlet(a, ..., a), tau ~ Gamma(p a, 1/2).
 
     The products tau phi_j are then independent Gamma(a, 1/2) (Bhattacharya et al. 2015).
@@ -35,20 +37,19 @@ class DirichletLaplace(_GammaMixture):
     name = "dirichlet-laplace"
     _power = 2
 
+    # Set by `bind`.
+    least_a: ClassVar[float]
+
     def __post_init__(self) -> None:
         if self.a is not None:
             self._set(a=_checks.positive("a", self.a))
 
-    def bind(self, layout: Layout, sampler: str) -> Prior:
+    def bind(self, layout: Layout, sampler: str) -> Self:
         least = 1 / max(layout.rows, layout.size, 3)
-        return self.evolve_into(_BoundDirichletLaplace, size=layout.size, least_a=least)
+        return self.evolve(size=layout.size, least_a=least)
 
     def fixed(self) -> tuple[str, ...]:
         return () if self.a is None else ("a",)
-
-
-class _BoundDirichletLaplace(DirichletLaplace):
-    least_a: float
 
     @property
     def _learns_shape(self) -> bool:

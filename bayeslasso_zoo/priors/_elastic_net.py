@@ -6,26 +6,29 @@ tail probability, the "depth", is thus Exponential(1) whatever the penalties are
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
-import jax
 import jax.numpy as jnp
 import numpyro
 import numpyro.distributions as dist
 from jax import Array, lax
 from jax.scipy.special import erfc
 
+from .._core.prior import Prior
 from .._data.layout import Layout
-from .._sampling.fusion import fused
-from .._sampling.global_move import move_global_scale
+from .._fusion import fused
+from .._optimize.shrinkage import Shrinkage
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import Factor, LeastSquares
-from .._sampling.stretch_move import Stretch
+from .._sampling.moves.global_scale import move_global_scale
+from .._sampling.moves.metropolis import choose
+from .._sampling.moves.stretch import Stretch
+from .._storage.schema import saved
 from .._variates.inverse_gaussian import inverse_gaussian
 from .._variates.noise import Noise
-from . import _gamma_hyperprior
-from ._base import Prior
+from ._shared import gamma_hyperprior
 
 _DEFAULT_PRIORS = {"l1": (1.0, 0.1), "l2": (1.0, 0.01)}
 _WALK_STEPS = 8
@@ -70,6 +73,7 @@ def _excess(depth: Array, l1: Array, l2: Array) -> Array:
     return l1**2 / (overshoot * (2 * z + overshoot))
 
 
+@saved("prior:elastic-net", "l1 l1_prior l2 l2_prior")
 @dataclass(frozen=True)
 class ElasticNet(Prior):
     """The density of beta_j is proportional to exp(-l1 |beta_j| / sigma - l2 beta_j^2 / (2 sigma^2)).
@@ -98,18 +102,18 @@ class ElasticNet(Prior):
 
     def __post_init__(self) -> None:
         for name, default in _DEFAULT_PRIORS.items():
-            self._set(**_gamma_hyperprior.checked(self, name, default))
+            self._set(**gamma_hyperprior.checked(self, name, default))
 
-    def bind(self, layout: Layout, sampler: str) -> Prior:
-        sticky = len(self.fixed()) < 2 and _gamma_hyperprior.is_sticky(layout)
+    def bind(self, layout: Layout, sampler: str) -> Self:
+        sticky = len(self.fixed()) < 2 and gamma_hyperprior.is_sticky(layout)
         return self.evolve(size=layout.size, _sticky=sticky)
 
     def fixed(self) -> tuple[str, ...]:
-        return tuple(name for name in ("l1", "l2") if getattr(self, name) is not None)
+        return tuple(name for name, value in self.hyperparameters().items() if value is not None)
 
     def sites(self, sigma: Array) -> tuple[Array, Values]:
-        l1 = _gamma_hyperprior.site("l1", self.l1, self.l1_prior)
-        l2 = _gamma_hyperprior.site("l2", self.l2, self.l2_prior)
+        l1 = gamma_hyperprior.site("l1", self.l1, self.l1_prior)
+        l2 = gamma_hyperprior.site("l2", self.l2, self.l2_prior)
         # A Laplace of about the right width, reweighted to the exact density.
         unit = numpyro.sample("unit_beta", dist.Laplace().expand([self.size]).to_event(1))
         rate = l1 + jnp.sqrt(l2)
@@ -127,7 +131,7 @@ class ElasticNet(Prior):
 
     def _log_hyperprior(self, l1: Array, l2: Array) -> Array:
         """The density of (log l1, log l2)."""
-        log_density = _gamma_hyperprior.log_density
+        log_density = gamma_hyperprior.log_density
         return log_density(l1, self.l1_prior) + log_density(l2, self.l2_prior)
 
     def _moved(self, l1: Array, l2: Array, multiple: Array, reshape: Array) -> tuple[Array, Array]:
@@ -159,8 +163,7 @@ class ElasticNet(Prior):
                 (l1, l2), log_density = current
                 penalties = self._moved(l1, l2, multiple, reshape)
                 proposed = penalties, log_target(*penalties)
-                accepted = proposed[1] - log_density > -allowance
-                return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposed, current), None
+                return choose(proposed[1] - log_density > -allowance, proposed, current), None
 
             inputs = multiples, jnp.arange(_WALK_STEPS) % 2 == 0, allowances
             return lax.scan(attempt, (penalties, log_target(*penalties)), inputs)[0][0]
@@ -204,3 +207,9 @@ class ElasticNet(Prior):
 
     def report(self, scales: Scales) -> Values:
         return {"l1": scales["l1"], "l2": scales["l2"]}
+
+    def hyperparameters(self) -> Mapping[str, Any]:
+        return {"l1": self.l1, "l2": self.l2}
+
+    def penalty(self, values: Mapping[str, float]) -> Shrinkage:
+        return Shrinkage(values["l1"], values["l2"])

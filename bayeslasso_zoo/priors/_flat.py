@@ -1,6 +1,8 @@
 """The flat prior, which leaves the coefficients to the likelihood."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,14 +10,17 @@ import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
+from .._core.prior import Prior
 from .._data.design import Design
 from .._data.layout import Layout
+from .._optimize.shrinkage import Shrinkage
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import LeastSquares
+from .._storage.schema import saved
 from .._variates.noise import Noise
-from ._base import Prior
 
 
+@saved("prior:flat")
 @dataclass(frozen=True)
 class Flat(Prior):
     """p(beta) is constant. In a Gaussian fit the intervals are those of least squares.
@@ -27,9 +32,10 @@ class Flat(Prior):
     """
 
     name = "flat"
+    proper = False
     needs_full_rank = True
 
-    def bind(self, layout: Layout, sampler: str) -> Prior:
+    def bind(self, layout: Layout, sampler: str) -> Self:
         require_full_rank(layout.design, "the flat prior", spare_rows=layout.latent_variance is None)
         return self.evolve(size=layout.size)
 
@@ -57,6 +63,9 @@ class Flat(Prior):
     def report(self, scales: Scales) -> Values:
         return {}
 
+    def penalty(self, values: Mapping[str, float]) -> Shrinkage:
+        return Shrinkage()
+
 
 def require_full_rank(design: Design, subject: str, spare_rows: int = 0) -> np.ndarray:
     """Refuse columns that the data cannot tell apart. Returns X'X of the active columns."""
@@ -67,7 +76,7 @@ def require_full_rank(design: Design, subject: str, spare_rows: int = 0) -> np.n
             f"{subject} needs a design of full rank, and so at least {needed} rows for these "
             f"{len(design.active)} columns, not {rows}: drop terms, or {remedy}"
         )
-    gram = design.gram(design.active)
+    gram = design.gram
     norms = np.sqrt(np.diag(gram))
     values, vectors = np.linalg.eigh(gram / np.outer(norms, norms))
     if values[0] < 1e-12 * values[-1]:

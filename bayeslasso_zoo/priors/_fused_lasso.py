@@ -1,7 +1,7 @@
 """The Bayesian fused lasso (Kyung, Gill, Ghosh and Casella 2010), on a chain or any graph."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import jax.numpy as jnp
 import numpyro
@@ -11,15 +11,16 @@ from jax import Array
 from .. import _checks
 from .._data.layout import Layout
 from .._sampling.kernel import Values
+from .._storage.schema import saved
 from .._variates.inverse_gaussian import inverse_gaussian
 from .._variates.noise import Noise
-from ._base import Prior
-from ._norm_penalty import DEFAULT_LAM_PRIOR, _NormPenalty
-from ._term_sets import Edges, read_edges
+from ._shared.norm_penalty import DEFAULT_LAM_PRIOR, NormPenalty
+from ._shared.term_sets import Edges, read_edges
 
 
+@saved("prior:fused-lasso", "edges fusion lam lam2_prior lam_prior")
 @dataclass(frozen=True)
-class FusedLasso(_NormPenalty):
+class FusedLasso(NormPenalty):
     """The density is proportional to exp(-lam (sum |beta_j| + fusion sum |beta_i - beta_j|) / sigma).
 
     The penalty of Tibshirani et al. (2005) as a prior (Kyung et al. 2010). The second sum runs over
@@ -55,7 +56,7 @@ class FusedLasso(_NormPenalty):
         if self.edges is not None:
             self._set(edges=read_edges(self.edges))
 
-    def bind(self, layout: Layout, sampler: str) -> Prior:
+    def bind(self, layout: Layout, sampler: str) -> Self:
         graph = Edges.chain(layout) if self.edges is None else Edges.named(layout, self.edges)
         # With no edges a static value stands in, as XLA aborts on a fused call's unused operand.
         fusion = self.fusion if len(graph.first) else 1

@@ -2,7 +2,7 @@
 regression (Hanson, Branscum and Johnson 2014)."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,19 +13,21 @@ import scipy.special
 from jax import Array
 
 from .. import _checks
-from .._data.layout import Layout
-from .._sampling.global_move import move_global_scale, random_walk
+from .._core.prior import Prior
+from .._data.layout import Layout, Trait
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import LeastSquares, Tall
+from .._sampling.moves.global_scale import move_global_scale, random_walk
+from .._storage.schema import saved
 from .._variates.gamma import gamma, gamma_above_one
 from .._variates.noise import Noise
-from ._base import Prior
 from ._flat import require_full_rank
 
 _MIXTURES = ("zellner-siow", "hyper-g")
 _DEFAULT_A = 3.0
 
 
+@saved("prior:g-prior", "a g success")
 @dataclass(frozen=True)
 class GPrior(Prior):
     """beta ~ N(0, g sigma^2 (X'X)^-1), with the intercept and unpenalised terms projected out of X.
@@ -51,6 +53,14 @@ class GPrior(Prior):
     name = "g-prior"
     needs_full_rank = True
     diagonal = False
+    needs_rows = True
+
+    # Set by `bind`.
+    conjugate: ClassVar[bool]
+    rows: ClassVar[float]
+    gram: ClassVar[Any]
+    root: ClassVar[Any]
+    """root root' is the inverse of `gram`."""
 
     def __post_init__(self) -> None:
         if isinstance(self.g, str):
@@ -72,10 +82,10 @@ class GPrior(Prior):
     def fixed(self) -> tuple[str, ...]:
         return () if isinstance(self.g, str) and self.success is None else ("g",)
 
-    def bind(self, layout: Layout, sampler: str) -> Prior:
+    def bind(self, layout: Layout, sampler: str) -> Self:
         design, g = layout.design, self.g
         if self.success is not None:
-            if layout.family != "logit":
+            if Trait.LOG_ODDS not in layout.traits:
                 raise ValueError(
                     f"success describes log odds, so needs the logit family, not {layout.family}"
                 )
@@ -85,8 +95,8 @@ class GPrior(Prior):
         lower = np.linalg.cholesky(require_full_rank(design, "the g-prior"))[free:, free:]
         root = scipy.linalg.solve_triangular(lower, np.eye(len(lower)), lower=True).T
         copies = np.eye(layout.copies)
-        return self.evolve_into(
-            _ConjugateGPrior if layout.family == "gaussian" else _BoundGPrior,
+        return self.evolve(
+            conjugate=Trait.CONJUGATE in layout.traits,
             size=layout.size,
             g=g,
             success=None,
@@ -94,13 +104,6 @@ class GPrior(Prior):
             gram=np.kron(lower @ lower.T, copies),
             root=np.kron(root, copies),
         )
-
-
-class _BoundGPrior(GPrior):
-    rows: float
-    gram: Any
-    root: Any
-    """root root' is the inverse of `gram`."""
 
     @property
     def _mixture(self) -> str | None:
@@ -139,6 +142,8 @@ class _BoundGPrior(GPrior):
         return {"g": (self.rows + squares) / 2 / gamma_above_one((1 + self.size) / 2, noise)}
 
     def step(self, state: State, working: LeastSquares, noise: Noise) -> State:
+        if self.conjugate:
+            return self._conjugate_step(state, working, noise)
         if not self._mixture:
             return super().step(state, working, noise)
         g, factor = move_global_scale(
@@ -150,11 +155,8 @@ class _BoundGPrior(GPrior):
     def report(self, scales: Scales) -> Values:
         return scales
 
-
-class _ConjugateGPrior(_BoundGPrior):
-    """The likelihood has the prior's own X'X, so nothing is factored while sampling."""
-
-    def step(self, state: State, working: LeastSquares, noise: Noise) -> State:
+    def _conjugate_step(self, state: State, working: LeastSquares, noise: Noise) -> State:
+        """The likelihood has the prior's own X'X, so nothing is factored while sampling."""
         assert isinstance(working, Tall) and working.sigma_posterior is not None
         shape, rate = working.sigma_posterior
         estimate = working.anchor + self.root @ (working.score @ self.root)

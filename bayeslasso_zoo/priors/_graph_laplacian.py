@@ -4,28 +4,36 @@ The paper's equations describe two different models. Both are a ridge r, a lasso
 coefficient and one on each edge's sum or difference; they differ in how a and b set those penalties.
 """
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro
 import numpyro.distributions as dist
+import pandas as pd
 from jax import Array
+from scipy.special import expit
 
+from .._core.prior import Prior
 from .._data.layout import Layout
-from .._sampling.kernel import Scales, State, Values
+from .._data.matrix import row_chunks
+from .._optimize.shrinkage import Shrinkage
+from .._sampling.kernel import Draws, Scales, State, Values
 from .._sampling.least_squares import LeastSquares
+from .._storage.schema import saved
 from .._variates.gamma import gamma
 from .._variates.inverse_gaussian import inverse_gaussian
 from .._variates.noise import Noise
-from . import _gamma_hyperprior
-from ._base import Prior
-from ._term_sets import Edges, read_edges
+from ._shared import gamma_hyperprior
+from ._shared.term_sets import Edges, read_edges
 
 _VAGUE = (1.0, 0.01)
 
 
+@saved("prior:graph-laplacian", "a a_prior b b_prior edges r r_prior")
 @dataclass(frozen=True)
 class GraphLaplacian(Prior):
     """Shrinks coefficients towards zero, and pairs of them towards equal or opposite values.
@@ -62,6 +70,7 @@ class GraphLaplacian(Prior):
 
     name = "graph-laplacian"
     diagonal = False
+    has_graph = True
 
     # Set by `bind`.
     _graph: ClassVar[Edges]
@@ -69,21 +78,25 @@ class GraphLaplacian(Prior):
 
     def __post_init__(self) -> None:
         for name in "abr":
-            self._set(**_gamma_hyperprior.checked(self, name, _VAGUE))
+            self._set(**gamma_hyperprior.checked(self, name, _VAGUE))
         if (self.a is None) != (self.b is None):
             raise ValueError("give both a and b, or neither: fixing and learning them are different models")
         if self.edges is not None:
             self._set(edges=read_edges(self.edges))
 
+    @property
+    def _hyperpriors(self) -> dict[str, tuple[float, float]]:
+        return {"a": self.a_prior, "b": self.b_prior, "r": self.r_prior}
+
     def _edges_in(self, layout: Layout) -> Edges:
         return Edges.complete(layout) if self.edges is None else Edges.named(layout, self.edges)
 
-    def bind(self, layout: Layout, sampler: str) -> Prior:
-        sticky = self.r is None and _gamma_hyperprior.is_sticky(layout)
+    def bind(self, layout: Layout, sampler: str) -> Self:
+        sticky = self.r is None and gamma_hyperprior.is_sticky(layout)
         return self.evolve(size=layout.size, edges=None, _graph=self._edges_in(layout), _sticky=sticky)
 
     def fixed(self) -> tuple[str, ...]:
-        return tuple(name for name in "abr" if getattr(self, name) is not None)
+        return tuple(name for name, value in self.hyperparameters().items() if value is not None)
 
     def _penalties(self, values: Any) -> tuple[Any, Any]:
         """The multipliers of sum |u_j| and of sum |u_i + c_ij u_j|, given a, b and r."""
@@ -92,8 +105,8 @@ class GraphLaplacian(Prior):
 
     def sites(self, sigma: Array) -> tuple[Array, Values]:
         values = {
-            name: _gamma_hyperprior.site(name, getattr(self, name), getattr(self, f"{name}_prior"))
-            for name in "abr"
+            name: gamma_hyperprior.site(name, fixed, self._hyperpriors[name])
+            for name, fixed in self.hyperparameters().items()
         }
         unit = numpyro.sample("unit_beta", dist.Normal().expand([self.size]).to_event(1))
         ratio = unit / jnp.sqrt(values["r"])
@@ -137,7 +150,7 @@ class GraphLaplacian(Prior):
             if self.a is None:
                 r = gamma(shape, noise) / (rate + (a * sizes + b * gaps) / 2)
             else:
-                r = _gamma_hyperprior.draw_root(2 * shape, a * sizes + b * gaps, rate, noise) ** 2
+                r = gamma_hyperprior.draw_root(2 * shape, a * sizes + b * gaps, rate, noise) ** 2
         if self.a is None:
             a = gamma(self.a_prior[0], noise) / (self.a_prior[1] + r * sizes / 2)
             b = gamma(self.b_prior[0], noise) / (self.b_prior[1] + r * gaps / 2)
@@ -154,14 +167,48 @@ class GraphLaplacian(Prior):
 
         def log_prior(multiple: Array) -> Any:
             return sum(
-                _gamma_hyperprior.log_density(value, getattr(self, f"{name}_prior"))
+                gamma_hyperprior.log_density(value, self._hyperpriors[name])
                 for name, value in moved(multiple).items()
             )
 
-        multiple, factor = _gamma_hyperprior.tighten(working, state.scales["precision"], log_prior, noise)
+        multiple, factor = gamma_hyperprior.tighten(working, state.scales["precision"], log_prior, noise)
         beta, sigma = working.draw(factor, noise)
         scales = self.update(state.scales | moved(multiple), beta, sigma, noise)
         return state._replace(beta=beta, sigma=sigma, scales=scales)
 
     def report(self, scales: Scales) -> Values:
         return {name: scales[name] for name in "abr"}
+
+    def hyperparameters(self) -> Mapping[str, Any]:
+        return {"a": self.a, "b": self.b, "r": self.r}
+
+    def penalty(self, values: Mapping[str, float]) -> Shrinkage:
+        l1, grouping = self._penalties(values)
+        return Shrinkage(l1, values["r"], grouping, self._graph if len(self._graph.first) else None)
+
+    def graph(self, layout: Layout, draws: Draws) -> pd.DataFrame:
+        """The chain keeps no draws of its p^2 / 2 edges, but their law given the rest is known."""
+        design, edges, samples = layout.design, self._edges_in(layout), len(draws["beta"])
+        statistics = np.empty((len(edges.first), 3))
+        if len(statistics):
+            scale = np.repeat(design.scale[design.penalized], layout.copies)
+            beta = draws["beta"][:, design.penalized].reshape(samples, -1).T * scale[:, None]
+            ratio = beta / draws.get("sigma", 1.0)
+            grouping, centred = self._penalties(draws)[1], beta - beta.mean(axis=1, keepdims=True)
+            with np.errstate(invalid="ignore", divide="ignore"):
+                centred /= np.linalg.norm(centred, axis=1, keepdims=True)
+            for part in row_chunks(len(statistics), samples):
+                first, second = edges.first[part], edges.second[part]
+                plus, minus = np.abs(ratio[first] + ratio[second]), np.abs(ratio[first] - ratio[second])
+                positive = expit(grouping * (plus - minus))
+                # This is -E[Lambda_ij | beta]. Its poles leave it no posterior mean, so take the median.
+                with np.errstate(divide="ignore"):
+                    pull = grouping / draws["r"] * (positive / minus - (1 - positive) / plus)
+                correlation = np.einsum("es,es->e", centred[first], centred[second])
+                statistics[part] = np.column_stack(
+                    [np.median(pull, axis=1), positive.mean(axis=1), correlation]
+                )
+        names = np.array(layout.names, object)
+        table = pd.DataFrame({"first": names[edges.first], "second": names[edges.second]})
+        table[["weight", "p_positive", "correlation"]] = statistics
+        return table.sort_values("weight", key=abs, ascending=False, kind="stable", ignore_index=True)

@@ -1,7 +1,7 @@
 """The Bayesian group lasso (Kyung, Gill, Ghosh and Casella 2010)."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,18 +13,19 @@ from jax import Array
 from .. import _checks
 from .._data.layout import Layout
 from .._sampling.kernel import Values
+from .._storage.schema import saved
 from .._variates.inverse_gaussian import inverse_gaussian
 from .._variates.noise import Noise
-from ._base import Prior
-from ._norm_penalty import DEFAULT_LAM_PRIOR, _NormPenalty
-from ._term_sets import group_of_each, read_groups
+from ._shared.norm_penalty import DEFAULT_LAM_PRIOR, NormPenalty
+from ._shared.term_sets import group_of_each, read_groups
 
 # A scatter would keep a small chain from compiling as one routine.
 _LARGEST_MASK = 1024
 
 
+@saved("prior:group-lasso", "groups lam lam2_prior lam_prior weighted")
 @dataclass(frozen=True)
-class GroupLasso(_NormPenalty):
+class GroupLasso(NormPenalty):
     """The density is proportional to exp(-lam sum_k sqrt(m_k) ||beta_k|| / sigma), for groups of size m_k.
 
     The penalty of Yuan and Lin (2006) as a prior (Kyung et al. 2010). With several outcomes, a group
@@ -61,7 +62,7 @@ class GroupLasso(_NormPenalty):
         if self.groups is not None:
             self._set(groups=read_groups(self.groups))
 
-    def bind(self, layout: Layout, sampler: str) -> Prior:
+    def bind(self, layout: Layout, sampler: str) -> Self:
         group = group_of_each(layout, self.groups or ())
         counts = np.bincount(group).astype(float)
         return super().bind(layout, sampler).evolve(groups=None, _group=group, _counts=counts)

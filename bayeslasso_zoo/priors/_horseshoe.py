@@ -2,31 +2,33 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
-import jax
 import jax.numpy as jnp
 import numpyro
 import numpyro.distributions as dist
 from jax import Array, lax
 
 from .. import _checks
+from .._core.prior import Prior
 from .._data.layout import Layout
-from .._sampling.global_move import move_global_scale
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import Factor, LeastSquares, Wide
-from .._sampling.local_move import LocalVariances, draw_with_local_move, with_own_integrated_out
-from .._sampling.stretch_move import Stretch
+from .._sampling.moves import half_cauchy
+from .._sampling.moves.global_scale import move_global_scale
+from .._sampling.moves.local import LocalVariances, draw_with_local_move, with_own_integrated_out
+from .._sampling.moves.metropolis import metropolis
+from .._sampling.moves.stretch import Stretch
+from .._storage.schema import saved
 from .._variates import elementary
 from .._variates.noise import Noise
-from . import _half_cauchy
-from ._base import Prior
 
 _TALL_ROUNDS = 3
 # Each coefficient left behind pins log tau by about one unit of information.
 _STEP, _STEP_SPREAD = 2.0, 0.5
 
 
+@saved("prior:horseshoe", "signals slab tau_scale")
 @dataclass(frozen=True, kw_only=True)
 class Horseshoe(Prior):
     """beta_j ~ N(0, sigma^2 tau^2 local_j^2), with half-Cauchy tau and local_j.
@@ -53,7 +55,11 @@ class Horseshoe(Prior):
         if self.signals is not None and self.tau_scale != 1:
             raise ValueError("give only one of tau_scale and signals")
 
-    def bind(self, layout: Layout, sampler: str) -> Prior:
+    @property
+    def needs_rows(self) -> bool:
+        return self.signals is not None
+
+    def bind(self, layout: Layout, sampler: str) -> Self:
         if self.signals is None:
             return self.evolve(size=layout.size)
         if self.signals >= layout.size:
@@ -88,15 +94,15 @@ class Horseshoe(Prior):
     def update(self, scales: Scales, beta: Array, sigma: Array, noise: Noise) -> Scales:
         tau, local = scales["tau"], scales["local"]
         squares = (beta / sigma) ** 2
-        proposed = _half_cauchy.update(local, 1.0, 1, squares / tau**2, noise)
+        proposed = half_cauchy.update(local, 1.0, 1, squares / tau**2, noise)
         if self.slab is not None:
             log_ratio = self._slab_weight(tau * proposed) - self._slab_weight(tau * local)
-            proposed = jnp.where(noise.accepts(log_ratio), proposed, local)
+            proposed = metropolis(log_ratio, 0.0, proposed, local, noise)
         local = proposed
-        proposed = _half_cauchy.update(tau, self.tau_scale, self.size, (squares / local**2).sum(), noise)
+        proposed = half_cauchy.update(tau, self.tau_scale, self.size, (squares / local**2).sum(), noise)
         if self.slab is not None:
             log_ratio = (self._slab_weight(proposed * local) - self._slab_weight(tau * local)).sum()
-            proposed = jnp.where(noise.accepts(log_ratio), proposed, tau)
+            proposed = metropolis(log_ratio, 0.0, proposed, tau, noise)
         return {"tau": proposed, "local": local}
 
     def _log_variance_prior(self, log_variance: Array, tau: Array) -> Array:
@@ -129,7 +135,7 @@ class Horseshoe(Prior):
         tau, factor = move_global_scale(
             working,
             factor_at,
-            lambda tau: _half_cauchy.log_density(tau, self.tau_scale),
+            lambda tau: half_cauchy.log_density(tau, self.tau_scale),
             tau,
             noise,
             # Further attempts reuse X diag(local^2) X', which is most of an iteration's cost.
@@ -170,17 +176,16 @@ class Horseshoe(Prior):
             new_beta = beta * jnp.sqrt(old / new)
             stay, go = self._log_variance_prior(log_new, new_tau), -jnp.log1p(jnp.exp(log_new) * norms)
             density = jnp.where(carried, go, stay).sum() - working.rss(new_beta) / (2 * sigma**2)
-            return (new_beta, log_new, new_tau), density + _half_cauchy.log_density(
+            return (new_beta, log_new, new_tau), density + half_cauchy.log_density(
                 new_tau, self.tau_scale
             ) + shift
 
         step = jnp.exp(_STEP_SPREAD * noise.normal()) * _STEP / jnp.sqrt(1 + (~carried).sum())
         (current, before), (proposed, after) = moved(jnp.zeros(())), moved(step * noise.normal())
-        accepted = noise.accepts(after - before)
-        return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposed, current)
+        return metropolis(after, before, proposed, current, noise)
 
     def stretch(self) -> Stretch | None:
-        return _half_cauchy.stretch_tau(self.tau_scale) if self.slab is None else None
+        return half_cauchy.stretch_tau(self.tau_scale) if self.slab is None else None
 
     def report(self, scales: Scales) -> Values:
         return scales

@@ -1,27 +1,31 @@
 """The Bayesian lasso, as a normal mixture (Park and Casella 2008) and as a uniform mixture
 (Mallick and Yi 2014). Both have the same posterior."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Self, cast
 
 import jax.numpy as jnp
+import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax import Array
 
 from .._data.layout import Layout
-from .._sampling.kernel import State, Values
+from .._optimize.shrinkage import Shrinkage
+from .._sampling.kernel import Draws, State, Values
 from .._sampling.least_squares import LeastSquares
+from .._storage.schema import saved
 from .._variates.gamma import gamma_below
 from .._variates.inverse_gaussian import inverse_gaussian
 from .._variates.noise import Noise
 from .._variates.truncated_normal import truncated_normal
-from ._base import Prior
-from ._norm_penalty import DEFAULT_LAM_PRIOR, _NormPenalty
+from ._shared.norm_penalty import DEFAULT_LAM_PRIOR, NormPenalty
 
 
+@saved("prior:lasso", "lam lam2_prior lam_prior")
 @dataclass(frozen=True)
-class Lasso(_NormPenalty):
+class Lasso(NormPenalty):
     """beta_j ~ Laplace with rate lam / sigma.
 
     Args:
@@ -41,9 +45,9 @@ class Lasso(_NormPenalty):
     name = "lasso"
     samplers = ("uniform-mixture",)
 
-    def bind(self, layout: Layout, sampler: str) -> Prior:
+    def bind(self, layout: Layout, sampler: str) -> Self:
         bound = super().bind(layout, sampler)
-        return bound.evolve_into(_UniformMixtureLasso) if sampler == "uniform-mixture" else bound
+        return cast(Self, bound.evolve_into(_UniformMixtureLasso)) if sampler == "uniform-mixture" else bound
 
     def sites(self, sigma: Array) -> tuple[Array, Values]:
         lam = self._lam_site()
@@ -55,6 +59,15 @@ class Lasso(_NormPenalty):
 
     def _draw_precision(self, lam: Array, ratio: Array, noise: Noise) -> Array:
         return inverse_gaussian(jnp.abs(ratio) / lam, lam**2, noise)
+
+    def hyperparameters(self) -> Mapping[str, Any]:
+        return {"lam": self.lam}
+
+    def penalty(self, values: Mapping[str, float]) -> Shrinkage:
+        return Shrinkage(l1=values["lam"])
+
+    def lasso_rates(self, draws: Draws) -> np.ndarray:
+        return draws.get("lam", np.ones(1))
 
 
 class _UniformMixtureLasso(Lasso):

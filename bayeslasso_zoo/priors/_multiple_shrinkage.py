@@ -1,7 +1,7 @@
 """The multiple-shrinkage prior (Burgette and Reiter 2013; Naughton 2018, 4.3)."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,14 +10,16 @@ import numpyro.distributions as dist
 from jax import Array
 
 from .. import _checks
-from .._data.layout import Layout
+from .._core.prior import Prior
+from .._data.layout import Layout, Trait
 from .._sampling.kernel import Scales, Values
+from .._storage.schema import saved
 from .._variates.gamma import log_gamma
 from .._variates.inverse_gaussian import inverse_gaussian
 from .._variates.noise import Noise
-from ._base import Prior
 
 
+@saved("prior:multiple-shrinkage", "concentration location_scale max_clusters tau_prior")
 @dataclass(frozen=True, kw_only=True)
 class MultipleShrinkage(Prior):
     """Shrinks the items' coefficients towards a few learned locations. For the rank probit only.
@@ -43,8 +45,10 @@ class MultipleShrinkage(Prior):
     max_clusters: int = 20
 
     name = "multiple-shrinkage"
-    covers_intercept: ClassVar = True
+    clusters_outcomes = True
     dims: ClassVar = {"location": ("clustered_term", "item")}
+
+    terms: ClassVar[int]  # set by `bind`
 
     def __post_init__(self) -> None:
         self._set(
@@ -54,8 +58,8 @@ class MultipleShrinkage(Prior):
             max_clusters=_checks.whole("max_clusters", self.max_clusters, 1),
         )
 
-    def bind(self, layout: Layout, sampler: str) -> Prior:
-        if layout.family != "rank-probit":
+    def bind(self, layout: Layout, sampler: str) -> Self:
+        if Trait.ITEMS not in layout.traits:
             raise ValueError(
                 "the multiple-shrinkage prior clusters the items of a ranking, so it needs "
                 f"family='rank-probit', not {layout.family!r}"
@@ -70,7 +74,7 @@ class MultipleShrinkage(Prior):
 
     @property
     def _atoms(self) -> tuple[int, int]:
-        return vars(self)["terms"], self.max_clusters
+        return self.terms, self.max_clusters
 
     def sites(self, sigma: Array) -> tuple[Array, Values]:
         terms, atoms = self._atoms

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,18 +11,20 @@ import numpyro.distributions as dist
 import pandas as pd
 from jax import Array
 
+from .._core.prior import Prior
 from .._data.layout import Layout
 from .._errors import listing
-from .._sampling.global_move import random_walk
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import Factor, LeastSquares
+from .._sampling.moves.global_scale import random_walk
+from .._storage.schema import saved
 from .._variates.noise import Noise
-from ._base import Prior
 
 # Default deviations: in units of a sampled sigma, and on a linear predictor that has no units.
 _WIDE_IN_SIGMAS, _WIDE_ON_LINK = 100.0, 10.0
 
 
+@saved("prior:normal", "cov mean")
 @dataclass(frozen=True)
 class Normal(Prior):
     """beta ~ N(mean, cov), for the standardised columns unless the fit has ``standardize=False``.
@@ -43,19 +45,22 @@ class Normal(Prior):
 
     name = "normal"
 
+    # Set by `bind`.
+    root: ClassVar[Any]
+    inverse: ClassVar[Any]
+
     def __post_init__(self) -> None:
         self._set(mean=_plain("mean", self.mean, "a number or a vector", axes=1))
         if self.cov is not None:
             self._set(cov=_plain("cov", self.cov, "a number, a vector or a square matrix", axes=2))
             _require_covariance(_values(self.cov))
 
-    def bind(self, layout: Layout, sampler: str) -> Prior:
+    def bind(self, layout: Layout, sampler: str) -> Self:
         has_sigma = layout.latent_variance is None
         wide = _WIDE_IN_SIGMAS if has_sigma else _WIDE_ON_LINK
         cov = _aligned("cov", wide**2 if self.cov is None else self.cov, layout)
         diagonal = cov.ndim == 1
-        return self.evolve_into(
-            _BoundNormal,
+        return self.evolve(
             size=layout.size,
             mean=_aligned("mean", self.mean, layout),
             cov=None,
@@ -64,13 +69,6 @@ class Normal(Prior):
             diagonal=diagonal,
             in_sigmas=self.cov is None,
         )
-
-
-class _BoundNormal(Normal):
-    root: Any
-    inverse: Any
-    in_sigmas: bool
-    """Whether the covariance is that of beta / sigma."""
 
     def sites(self, sigma: Array) -> tuple[Array, Values]:
         unit = numpyro.sample("unit_beta", dist.Normal().expand([self.size]).to_event(1))

@@ -11,15 +11,17 @@ from jax import Array
 
 from .. import _checks
 from .._sampling.kernel import Scales, Values
+from .._sampling.moves import half_cauchy
+from .._storage.schema import saved
 from .._variates.noise import Noise
-from . import _half_cauchy
-from ._gamma_mixture import _GammaMixture
+from ._shared.gamma_mixture import GammaMixture
 
 _DEFAULT_SHAPE_PRIOR = (1.0, 1.0)
 
 
+@saved("prior:normal-gamma", "shape shape_prior tau tau_scale")
 @dataclass(frozen=True, kw_only=True)
-class NormalGamma(_GammaMixture):
+class NormalGamma(GammaMixture):
     """beta_j ~ N(0, sigma^2 v_j), where v_j is gamma with the given shape and the mean tau^2.
 
     A shape of 1 is the lasso, smaller shapes are sparser, and large ones approach the ridge
@@ -91,4 +93,4 @@ class NormalGamma(_GammaMixture):
         # Each variance says as much about tau as 2 * shape normal values do.
         weight, tau = 2 * scales["shape"], jnp.exp(scales["log_global"] / 2)
         squares = weight * jnp.exp(scales["log_variance"]).sum()
-        return 2 * jnp.log(_half_cauchy.update(tau, self.tau_scale, weight * self.size, squares, noise))
+        return 2 * jnp.log(half_cauchy.update(tau, self.tau_scale, weight * self.size, squares, noise))

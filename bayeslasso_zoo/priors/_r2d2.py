@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar, Self
 
 import jax.numpy as jnp
 import numpyro
@@ -11,14 +12,15 @@ from jax import Array
 from .. import _checks
 from .._data.layout import Layout
 from .._sampling.kernel import Scales, Values
+from .._storage.schema import saved
 from .._variates.gamma import log_gamma
 from .._variates.noise import Noise
-from ._base import Prior
-from ._gamma_mixture import _GammaMixture
+from ._shared.gamma_mixture import GammaMixture
 
 
+@saved("prior:r2d2", "a b")
 @dataclass(frozen=True)
-class R2D2(_GammaMixture):
+class R2D2(GammaMixture):
     """beta_j ~ Laplace with variance sigma^2 omega phi_j, omega / (1 + omega) ~ Beta(a, b), and
     phi ~ Dirichlet(a / p, ..., a / p) (Zhang et al. 2016).
 
@@ -38,23 +40,21 @@ class R2D2(_GammaMixture):
 
     name = "r2d2"
 
+    # Set by `bind`.
+    log_noise: ClassVar[float]
+
     def __post_init__(self) -> None:
         self._set(a=_checks.positive("a", self.a), b=_checks.positive("b", self.b))
 
-    def bind(self, layout: Layout, sampler: str) -> Prior:
-        return self.evolve_into(_BoundR2D2, size=layout.size, log_noise=math.log(layout.latent_variance or 1))
-
-
-class _BoundR2D2(R2D2):
-    """omega phi_j are independent Gamma(a / p, xi), where xi ~ Gamma(b, 1) is exp(-log_global)."""
-
-    log_noise: float
+    def bind(self, layout: Layout, sampler: str) -> Self:
+        return self.evolve(size=layout.size, log_noise=math.log(layout.latent_variance or 1))
 
     @property
     def _learns_global(self) -> bool:
         return True
 
     def _hyper_sites(self) -> Scales:
+        """omega phi_j are independent Gamma(a / p, xi), where xi ~ Gamma(b, 1) is exp(-log_global)."""
         xi = numpyro.sample("xi", dist.Gamma(self.b))
         return {"shape": jnp.asarray(self.a / self.size), "log_global": -jnp.log(xi)}
 

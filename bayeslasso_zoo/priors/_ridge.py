@@ -1,6 +1,8 @@
 """Ridge regression with a learned or fixed scale."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import jax.numpy as jnp
 import numpyro
@@ -8,15 +10,18 @@ import numpyro.distributions as dist
 from jax import Array
 
 from .. import _checks
-from .._sampling.global_move import move_global_scale
+from .._core.prior import Prior
+from .._optimize.shrinkage import Shrinkage
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import LeastSquares
-from .._sampling.stretch_move import Stretch
+from .._sampling.moves import half_cauchy
+from .._sampling.moves.global_scale import move_global_scale
+from .._sampling.moves.stretch import Stretch
+from .._storage.schema import saved
 from .._variates.noise import Noise
-from . import _half_cauchy
-from ._base import Prior
 
 
+@saved("prior:ridge", "tau tau_scale")
 @dataclass(frozen=True)
 class Ridge(Prior):
     """beta_j ~ N(0, sigma^2 tau^2).
@@ -62,7 +67,7 @@ class Ridge(Prior):
         if self.tau is not None:
             return scales
         squares = ((beta / sigma) ** 2).sum()
-        return {"tau": _half_cauchy.update(scales["tau"], self.tau_scale, self.size, squares, noise)}
+        return {"tau": half_cauchy.update(scales["tau"], self.tau_scale, self.size, squares, noise)}
 
     def step(self, state: State, working: LeastSquares, noise: Noise) -> State:
         if self.tau is not None:
@@ -71,7 +76,7 @@ class Ridge(Prior):
         tau, factor = move_global_scale(
             working,
             lambda tau: factor_at(tau**-2),
-            lambda tau: _half_cauchy.log_density(tau, self.tau_scale),
+            lambda tau: half_cauchy.log_density(tau, self.tau_scale),
             state.scales["tau"],
             noise,
         )
@@ -79,7 +84,13 @@ class Ridge(Prior):
         return state._replace(beta=beta, sigma=sigma, scales=self.update({"tau": tau}, beta, sigma, noise))
 
     def stretch(self) -> Stretch | None:
-        return _half_cauchy.stretch_tau(self.tau_scale) if self.tau is None else None
+        return half_cauchy.stretch_tau(self.tau_scale) if self.tau is None else None
 
     def report(self, scales: Scales) -> Values:
         return scales
+
+    def hyperparameters(self) -> Mapping[str, Any]:
+        return {"tau": self.tau}
+
+    def penalty(self, values: Mapping[str, float]) -> Shrinkage:
+        return Shrinkage(l2=values["tau"] ** -2)

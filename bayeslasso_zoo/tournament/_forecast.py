@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from .._fit import fit
+from .._api.catalogue import resolve_family
+from .._api.fit import fit
 from .._results.fit import Fit
 from . import _bracket
 from ._history import Contrast, History
@@ -80,6 +81,14 @@ class Forecast:
 
         return draw_bracket(list(self._teams), self.bracket(scoring), f"{self.season}, {scoring} scoring")
 
+    def _scores(self) -> dict[str, Any]:
+        chance = self.win_probability.to_numpy()[self._games]
+        brackets = {name: np.nan if self._actual is None else self.score(name) for name in _SCORINGS}
+        return {
+            "log_loss": -np.log(chance).mean(),
+            "accuracy": np.mean(np.sign(chance - 0.5) + 1) / 2,
+        } | brackets
+
     def __repr__(self) -> str:
         table = self.advancement.sort_values(self.advancement.columns[-1], ascending=False)
         lines = [
@@ -93,7 +102,10 @@ class Forecast:
 
 
 def _fit_options(family: Any, prior: Any, options: dict[str, Any]) -> dict[str, Any]:
-    _checks.one_of("family", getattr(family, "name", family), ("probit", "logit"))
+    if not (chosen := resolve_family(family)).binary:
+        raise ValueError(
+            f"family must be one for two outcomes, such as 'probit' or 'logit', not {chosen.name!r}"
+        )
     if "intercept" in options:
         raise ValueError("a match-up has no intercept: swapping the teams must give the complementary chance")
     return {"family": family, "prior": prior, **options}
@@ -144,9 +156,5 @@ def backtest(
     for season in seasons[1:] if train == "earlier" else seasons:
         training = history.game_seasons < season if train == "earlier" else history.game_seasons != season
         result = Forecast(history, season, training, _fit_options(family, prior, options))
-        chance = result.win_probability.to_numpy()[result._games]
-        accuracy = np.mean(np.sign(chance - 0.5) + 1) / 2
-        rows[season] = {"log_loss": -np.log(chance).mean(), "accuracy": accuracy} | {
-            name: np.nan if result._actual is None else result.score(name) for name in _SCORINGS
-        }
+        rows[season] = result._scores()  # noqa: SLF001
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("season")

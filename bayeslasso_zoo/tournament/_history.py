@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from .._data.columns import as_frame, as_numbers, first_row, is_categorical
+from .._data.columns import as_numbers, first_row, is_categorical
 from .._data.encoder import select_columns
+from .._data.tables import as_frame
 from .._errors import DataWarning, listing, warn
 
 Contrast = Literal["difference", "relative"]

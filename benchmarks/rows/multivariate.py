@@ -3,7 +3,7 @@
 import numpy as np
 
 import bayeslasso_zoo as blz
-from bayeslasso_zoo._multivariate.cliques import Cliques
+from bayeslasso_zoo.families._multivariate.cliques import Cliques
 
 from ..measure import correlated_design, timed
 

@@ -15,8 +15,8 @@ import pytest
 import statsmodels.api as sm
 
 import bayeslasso_zoo as blz
-from bayeslasso_zoo._kfold import _on_rows
-from bayeslasso_zoo._problem import Problem
+from bayeslasso_zoo._api.options import build_problem
+from bayeslasso_zoo._results.kfold import _on_rows
 from bayeslasso_zoo.families import Cox, MultivariateBernoulli, RankProbit
 
 from .. import samples, small
@@ -231,7 +231,7 @@ def test_a_label_wins_over_a_position(family, enter):
 
 def test_labels_in_groups_edges_folds_and_estimates():
     def bound(prior, **options):
-        return Problem.build("y ~ .", numbered("gaussian"), prior=prior, **options)
+        return build_problem("y ~ .", numbered("gaussian"), prior=prior, **options)
 
     edges = bound(blz.priors.FusedLasso([(1, 3)])).bound_prior("auto")
     by_text = bound(blz.priors.FusedLasso([("1", "3")])).bound_prior("auto")

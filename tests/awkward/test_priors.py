@@ -6,10 +6,11 @@ import pytest
 
 import bayeslasso_zoo as blz
 from bayeslasso_zoo import priors
-from bayeslasso_zoo._penalized.shapes import SHAPES
-from bayeslasso_zoo._problem import catalogue
+from bayeslasso_zoo._api.catalogue import catalogue
+from bayeslasso_zoo._optimize.shapes import SHAPES
+from bayeslasso_zoo._results.diagnostics import mean_and_error
 
-from ..support import LARGEST_Z, mean_and_error
+from ..support import LARGEST_Z
 from .entries import FIRST_STEPS, assert_same, case, fit, mode, model, path, through
 from .tables import FAMILIES, TALL, WIDE, first_outcome, in_other_units, table
 

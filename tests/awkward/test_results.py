@@ -14,8 +14,9 @@ import pytest
 from scipy import sparse, special
 
 import bayeslasso_zoo as blz
+from bayeslasso_zoo._results.diagnostics import mean_and_error
 
-from ..support import LARGEST_Z, assert_same_posterior, mean_and_error, no_compilation
+from ..support import LARGEST_Z, assert_same_posterior, no_compilation
 from .entries import (
     ENTRIES,
     FIRST_STEPS,

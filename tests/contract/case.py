@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 import bayeslasso_zoo as blz
-from bayeslasso_zoo._problem import Problem
+from bayeslasso_zoo._api.options import build_problem
+from bayeslasso_zoo._api.proofs import calibration_scores, forward_draws
 
 PROPER_GAUSSIAN = blz.families.Gaussian(sigma2_prior=(3, 2))
 
@@ -36,7 +37,6 @@ class Case:
     iterations: int = 100
     """Warm-up, and then kept, iterations for each replicate."""
     nuts_draws: int = 1500
-    exhaustive: bool = False
 
     def data(self):
         rng = np.random.default_rng(0)
@@ -50,4 +50,18 @@ class Case:
         return {"prior": self.prior, "family": self.family, **self.options}
 
     def problem(self):
-        return Problem.build(*self.data(), **self.arguments())
+        return build_problem(*self.data(), **self.arguments())
+
+    def scores(self):
+        """Of the joint-distribution test."""
+        problem, rng = self.problem(), np.random.default_rng(1)
+        if self.truth:
+            truths = self.truth(problem, self.replicates, rng)
+        else:
+            truths = forward_draws(problem.hierarchy(self.sampler), self.replicates)
+        responses = (
+            self.simulate(problem, truths, rng)
+            if self.simulate
+            else problem.family.simulate(truths, problem.rows, rng)
+        )
+        return calibration_scores(problem, self.sampler, truths, responses, self.iterations, seed=2)

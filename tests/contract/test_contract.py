@@ -1,28 +1,23 @@
 """What every (prior, family) pair must satisfy."""
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import bayeslasso_zoo as blz
-from bayeslasso_zoo._problem import catalogue
-from bayeslasso_zoo._variates.gamma import gamma_above_one
-from bayeslasso_zoo.priors._lasso import _UniformMixtureLasso
+from bayeslasso_zoo._api.catalogue import catalogue
 
 from ..compiler import default_compiler
 from ..support import LARGEST_Z, assert_same_posterior, no_compilation, quiet_fit, short_fit
-from .case import Case
-from .cases import ALL
-from .joint import calibration_scores
+from .cases import ALL, ROUTINE
 
 # The dearest comparisons with NUTS, and those of pairs that another default row compares.
-EXHAUSTIVE_NUTS = {"multiple-shrinkage", "lasso-lam2", "logit-lasso-wide"}
+EXHAUSTIVE_NUTS = {"multiple-shrinkage", "logit-lasso-wide"}
 
 
 def _row(case, exhaustive=False):
     # A case's tests share a worker, and so its compiled kernel.
     marks = [pytest.mark.xdist_group(case.name)]
-    if case.exhaustive or exhaustive:
+    if case.name not in ROUTINE or exhaustive:
         marks.append(pytest.mark.exhaustive)
     return pytest.param(case, id=case.name, marks=marks)
 
@@ -34,8 +29,8 @@ def case(request):
 
 @default_compiler()
 def test_joint_distribution(case):
-    scores = calibration_scores(case)
-    assert max(scores.values()) < LARGEST_Z, scores
+    scores = case.scores()
+    assert scores.max() < LARGEST_Z, scores
 
 
 @pytest.mark.parametrize("case", [_row(c, c.name in EXHAUSTIVE_NUTS) for c in ALL], indirect=True)
@@ -69,27 +64,8 @@ def test_shapes_labels_and_seeds(case):
 
 
 def test_every_prior_and_family_has_a_row():
-    routine = [case for case in ALL if not case.exhaustive]
+    routine = [case for case in ALL if case.name in ROUTINE]
+    assert len(routine) == len(ROUTINE)
+    assert 2 * sum(case.family.name == "gaussian" for case in routine) < len(routine)
     assert {case.prior.name for case in routine} >= set(catalogue(blz.priors))
     assert {case.family.name for case in routine} >= set(catalogue(blz.families))
-
-
-class PrintedLambdaUpdate(_UniformMixtureLasso):
-    """Section 3.3.2 of Mallick and Yi as printed: Gamma(a + 2p, b + sum |beta|)."""
-
-    def bind(self, layout, sampler):
-        return self.evolve(size=layout.size)
-
-    def step(self, state, working, noise):
-        state = super().step(state, working, noise)
-        shape, rate = self.lam_prior
-        lam = gamma_above_one(shape + 2 * self.size, noise) / (rate + jnp.abs(state.beta).sum())
-        return state._replace(scales=state.scales | {"lam": lam})
-
-
-@default_compiler()
-def test_the_printed_lambda_update_fails():
-    case = Case("printed", PrintedLambdaUpdate(lam_prior=(4, 2)))
-    assert calibration_scores(case)["lam"] > 2 * LARGEST_Z
-    with pytest.raises(AssertionError):
-        test_agrees_with_nuts(case)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ... import elicit
-from ..._fit import fit
+from ..._api.fit import fit
 from ...priors import BEERS, R2D2, Horseshoe, Lasso, Prior
 from ..designs import autoregressive, linear_sample
 from ..study import Figure, Replicate, Setting, Study

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ... import elicit
-from ..._fit import fit
+from ..._api.fit import fit
 from ...families import Logit
 from ...priors import BEERS, BEERSUniform, Cauchy, GPrior, Lasso, Prior
 from ..designs import autoregressive, mean_squared_error, normal_rows

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._fit import fit
+from ..._api.fit import fit
 from ..designs import equicorrelated, normal_rows
 from ..study import Figure, Replicate, Setting, Study
 

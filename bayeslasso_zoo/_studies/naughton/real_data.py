@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._fit import fit
+from ..._api.fit import fit
 from ...priors import BEERS, R2D2, Horseshoe, Lasso, Prior
 from ..designs import mean_squared_error
 from ..study import Figure, Replicate, Setting, Study

@@ -8,3 +8,14 @@ ALL = [
     for module in pkgutil.iter_modules(__path__)
     for case in importlib.import_module(f"{__name__}.{module.name}").CASES
 ]
+
+
+# The default run has every prior, spread over the families and the ways of drawing coefficients.
+ROUTINE = {
+    *("ridge", "lasso", "lasso-wide", "uniform-mixture", "horseshoe", "horseshoe-wide", "r2d2-wide"),
+    *("flat", "g-prior", "beers"),
+    *("probit-lasso", "probit-elastic-net", "probit-dirichlet-laplace", "probit-beers-uniform"),
+    *("logit-horseshoe", "logit-lasso-wide", "logit-normal-gamma", "logit-group-lasso", "logit-cauchy"),
+    *("cox-graph-laplacian", "cox-fused-lasso", "cox-adaptive-lasso", "cox-ridge-wide"),
+    *("multivariate-lasso", "rank-probit", "multiple-shrinkage"),
+}

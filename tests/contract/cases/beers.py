@@ -1,10 +1,10 @@
 import numpy as np
 from scipy.optimize import brentq
 
+from bayeslasso_zoo._api.proofs import forward_draws
 from bayeslasso_zoo.priors import BEERS, BEERSUniform
 
 from ..case import Case
-from ..joint import forward_draws
 from .binary import LOGIT, PROBIT, binary_case, binary_response
 from .cox import cox_case
 
@@ -43,7 +43,7 @@ def beers_truth(problem, count, rng):
     return draws
 
 
-BRIEF = {"iterations": 25, "replicates": 500, "nuts_draws": 800, "exhaustive": True}
+BRIEF = {"iterations": 25, "replicates": 500, "nuts_draws": 800}
 
 
 def local(name, prior, **settings):
@@ -51,13 +51,13 @@ def local(name, prior, **settings):
 
 
 CASES = [
-    local("beers", BEERS(a=2, b=2, nu=0.4, mu=0.5), exhaustive=False),
+    local("beers", BEERS(a=2, b=2, nu=0.4, mu=0.5)),
     local("beers-wide", BEERS(a=2, b=2, signals=2), shape=WIDE, options={"unpenalized": ["x2"]}),
     local("beers-small-variances", BEERS(nu=0.2, mu=5), options={"standardize": False}, iterations=60),
     local("beers-many", BEERS(a=3, b=2, signals=5), shape=(24, 20)),
     local("beers-exchange", BEERS(a=2, b=2, nu=0.8, mu=0.5), sampler="exchange", iterations=200),
     local("beers-exchange-wide", BEERS(a=2, b=3, nu=1, mu=1), sampler="exchange", shape=WIDE, iterations=200),
-    Case("beers-uniform", BEERSUniform(a=1, b=2), **BRIEF | {"exhaustive": False}),
+    Case("beers-uniform", BEERSUniform(a=1, b=2), **BRIEF),
     Case("beers-uniform-large-a", BEERSUniform(a=30, b=8), options={"unpenalized": ["x2"]}, **BRIEF),
     local("probit-beers", BEERS(a=2, b=3, nu=0.4, mu=0.5), family=PROBIT, response=binary_response),
     local(

@@ -20,15 +20,14 @@ def binary_case(name, prior, family, **options):
 
 
 PRIORS = {"lasso": Lasso(lam_prior=(4, 2)), "ridge": Ridge(), "horseshoe": Horseshoe(tau_scale=0.5)}
-ROUTINE = {"probit-lasso", "logit-horseshoe", "logit-lasso-wide"}
 
 CASES = [
-    binary_case(name, prior, family, shape=shape, exhaustive=name not in ROUTINE)
+    binary_case(name, prior, family, shape=shape)
     for family in (PROBIT, LOGIT)
     for prior in PRIORS.values()
     for shape, name in [((12, 3), f"{family.name}-{prior.name}"), (WIDE, f"{family.name}-{prior.name}-wide")]
 ] + [
-    binary_case(name, PRIORS["lasso"], family, exhaustive=True, **options)
+    binary_case(name, PRIORS["lasso"], family, **options)
     for name, family, options in [
         ("probit-uniform-mixture", PROBIT, {"sampler": "uniform-mixture", "iterations": 400}),
         (

@@ -30,7 +30,7 @@ def cox_case(name, prior, **options):
 
 
 CASES = [
-    cox_case(name, prior, shape=shape, exhaustive=name != "cox-lasso")
+    cox_case(name, prior, shape=shape)
     for prior in PRIORS.values()
     for shape, name in [((12, 3), f"cox-{prior.name}"), (WIDE, f"cox-{prior.name}-wide")]
 ]

@@ -24,7 +24,7 @@ def multivariate_case(name, prior, count=2, order=2, **options):
 
 CASES = [
     multivariate_case("lasso", Lasso(lam_prior=(8, 3))),
-    multivariate_case("horseshoe-ising", Horseshoe(tau_scale=0.3), count=3, iterations=300, exhaustive=True),
-    multivariate_case("ridge-full", Ridge(tau_scale=0.3), count=3, order=3, iterations=300, exhaustive=True),
-    multivariate_case("normal-dense", Normal(mean=0.3, cov=np.eye(6) / 2 + 0.2), exhaustive=True),
+    multivariate_case("horseshoe-ising", Horseshoe(tau_scale=0.3), count=3, iterations=300),
+    multivariate_case("ridge-full", Ridge(tau_scale=0.3), count=3, order=3, iterations=300),
+    multivariate_case("normal-dense", Normal(mean=0.3, cov=np.eye(6) / 2 + 0.2)),
 ]

@@ -1,7 +1,7 @@
 import numpy as np
 
-from bayeslasso_zoo._data.ranks import ranks_of
 from bayeslasso_zoo.families import RankProbit
+from bayeslasso_zoo.families._rankings.ranks import ranks_of
 from bayeslasso_zoo.priors import Horseshoe, Lasso, MultipleShrinkage, Normal
 
 from ..case import Case
@@ -23,7 +23,7 @@ def row(name, prior, items=4, shape=(12, 2), family=(), **options):
         return coarsen(ranks_of(X[:, :1] * np.linspace(-1, 1, items) + rng.standard_normal((len(X), items))))
 
     def simulate(problem, truth, rng):
-        return coarsen(problem.family.simulate(truth, problem.design.X, rng))
+        return coarsen(problem.family.simulate(truth, problem.rows, rng))
 
     family = RankProbit(best="lowest", unranked="not-offered", free_scale=0.7, **dict(family))
     return Case(
@@ -56,15 +56,13 @@ CASES = [
         family={"covariance_df": 6},
         sampler="univariate",
         iterations=200,
-        exhaustive=True,
     ),
-    row("rank-probit-six-items", Normal(cov=0.3), items=6, family={"covariance_df": 9}, exhaustive=True),
-    row("rank-probit-two-items", Horseshoe(slab=1.0), items=2, options={"intercept": False}, exhaustive=True),
+    row("rank-probit-six-items", Normal(cov=0.3), items=6, family={"covariance_df": 9}),
+    row("rank-probit-two-items", Horseshoe(slab=1.0), items=2, options={"intercept": False}),
     row(
         "multiple-shrinkage-truncated",
         MultipleShrinkage(concentration=2, location_scale=0.7, tau_prior=(3, 0.3), max_clusters=2),
         items=6,
         options={"intercept": False},
-        exhaustive=True,
     ),
 ]

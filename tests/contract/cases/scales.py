@@ -21,22 +21,22 @@ def diffuse_truth(problem, count, rng):
 CASES = [
     Case("flat", Flat(), truth=diffuse_truth),
     Case("normal", Normal(mean=[1, 0, -0.5], cov=COV)),
-    Case("normal-default", Normal(mean=0.5), options={"unpenalized": ["x2"]}, exhaustive=True),
-    Case("normal-wide", Normal(mean=0.3, cov=np.linspace(0.2, 2, 9)), shape=WIDE, exhaustive=True),
+    Case("normal-default", Normal(mean=0.5), options={"unpenalized": ["x2"]}),
+    Case("normal-wide", Normal(mean=0.3, cov=np.linspace(0.2, 2, 9)), shape=WIDE),
     Case("cauchy", Cauchy(scale=0.5)),
-    Case("cauchy-wide", Cauchy(scale=0.2), shape=WIDE, exhaustive=True),
+    Case("cauchy-wide", Cauchy(scale=0.2), shape=WIDE),
     Case("g-prior", GPrior(), options={"unpenalized": ["x2"]}),
-    Case("g-prior-fixed", GPrior(g=5), options={"intercept": False}, exhaustive=True),
-    Case("g-prior-hyper", GPrior(g="hyper-g", a=4), exhaustive=True),
+    Case("g-prior-fixed", GPrior(g=5), options={"intercept": False}),
+    Case("g-prior-hyper", GPrior(g="hyper-g", a=4)),
     Case("normal-gamma", NormalGamma()),
-    Case("normal-gamma-wide", NormalGamma(shape_prior=(2, 8)), shape=WIDE, exhaustive=True),
-    Case("normal-gamma-fixed", NormalGamma(shape=0.3, tau=1), exhaustive=True),
+    Case("normal-gamma-wide", NormalGamma(shape_prior=(2, 8)), shape=WIDE),
+    Case("normal-gamma-fixed", NormalGamma(shape=0.3, tau=1)),
     Case("dirichlet-laplace", DirichletLaplace()),
-    Case("dirichlet-laplace-wide", DirichletLaplace(), shape=WIDE, exhaustive=True),
-    Case("dirichlet-laplace-fixed", DirichletLaplace(a=0.01), exhaustive=True),
+    Case("dirichlet-laplace-wide", DirichletLaplace(), shape=WIDE),
+    Case("dirichlet-laplace-fixed", DirichletLaplace(a=0.01)),
     Case("r2d2", R2D2()),
-    Case("r2d2-wide", R2D2(a=2, b=2), shape=WIDE, exhaustive=True),
-    Case("r2d2-spiked-wide", R2D2(a=0.1, b=2), shape=WIDE, exhaustive=True),
+    Case("r2d2-wide", R2D2(a=2, b=2), shape=WIDE),
+    Case("r2d2-spiked-wide", R2D2(a=0.1, b=2), shape=WIDE),
 ]
 
 WITHOUT_SIGMA = {
@@ -49,11 +49,11 @@ WITHOUT_SIGMA = {
 }
 CASES += [
     *(
-        binary_case(f"{family.name}-{name}", prior, family, exhaustive=True)
+        binary_case(f"{family.name}-{name}", prior, family)
         for family in (PROBIT, LOGIT)
         for name, prior in WITHOUT_SIGMA.items()
     ),
-    *(cox_case(f"cox-{name}", prior, exhaustive=True) for name, prior in WITHOUT_SIGMA.items()),
-    binary_case("logit-g-prior-success", GPrior(success=(2, 3)), LOGIT, exhaustive=True),
-    binary_case("probit-r2d2-wide", WITHOUT_SIGMA["r2d2"], PROBIT, shape=WIDE, exhaustive=True),
+    *(cox_case(f"cox-{name}", prior) for name, prior in WITHOUT_SIGMA.items()),
+    binary_case("logit-g-prior-success", GPrior(success=(2, 3)), LOGIT),
+    binary_case("probit-r2d2-wide", WITHOUT_SIGMA["r2d2"], PROBIT, shape=WIDE),
 ]

@@ -1,0 +1,75 @@
+"""`fit`: from data to posterior draws."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from .._core.problem import Problem
+from .._errors import ConvergenceWarning, warn
+from .._results.fit import Fit, view_of
+from .._results.record import Record
+from .._sampling.driver import Schedule
+from ..families import Family
+from ..priors import Prior
+from .options import ModelOptions
+
+
+def fit(
+    formula: Any,
+    data: Any,
+    *,
+    prior: str | Prior | None = None,
+    family: str | Family = "gaussian",
+    sampler: str = "auto",
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int = 500,
+    thin: int = 1,
+    seed: int = 0,
+    unpenalized: Iterable[str | int] | None = None,
+    standardize: bool = True,
+    intercept: bool = True,
+    missing: Literal["drop", "raise"] = "drop",
+    progress: bool | None = None,
+) -> Fit:
+    """Sample the posterior of a shrinkage regression.
+
+    Args:
+        formula: A formula such as ``"y ~ ."``, or the predictors X as an array or data frame.
+        data: The table that the formula refers to, or the response y.
+        prior: A name or an instance from `priors`. None takes the family's default, the lasso.
+        family: A name or an instance from `families`.
+        sampler: ``"auto"`` is the fastest exact sampler for the model, and ``"nuts"`` runs NUTS on
+            its NumPyro form. ``"svi"`` is approximate: it fits a normal to that form during warm-up.
+            Some priors and families offer their paper's own sampler too.
+        chains: Independent chains, spread over the cores.
+        draws: Draws kept per chain.
+        warmup: Iterations discarded at the start of each chain.
+        thin: Iterations per kept draw.
+        seed: The same seed gives the same draws.
+        unpenalized: Terms or columns, by name or position, that the prior leaves alone.
+        standardize: Whether the prior applies to columns scaled to unit standard deviation.
+            Results are in the user's units either way.
+        intercept: False fits none, as ``- 1`` in a formula does.
+        missing: Whether rows with a missing value are dropped, with a warning, or refused.
+        progress: Whether to show a progress bar. None shows one in a terminal or notebook.
+
+    Raises:
+        ValueError: For bad data or options, naming the cause.
+        SamplingError: If a draw is not finite.
+
+    Example:
+        >>> import bayeslasso_zoo as blz
+        >>> result = blz.fit("y ~ .", blz.datasets.load("diabetes"), prior="lasso")
+        >>> result.draws("beta").shape
+        (4, 1000, 10)
+    """
+    schedule = Schedule(chains, draws, warmup, thin, seed)
+    problem = ModelOptions.among(locals()).problem(formula, data)
+    return sample_and_check(problem, sampler, schedule, progress)
+
+
+def sample_and_check(problem: Problem[Any], sampler: str, schedule: Schedule, progress: bool | None) -> Fit:
+    record = Record.sample(problem, sampler, schedule, progress)
+    if trouble := record.convergence_problem():
+        warn(trouble, ConvergenceWarning)
+    return view_of(record)

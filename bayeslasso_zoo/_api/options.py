@@ -1,0 +1,61 @@
+"""The options that state a model, and the problem that they make of a user's data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from .. import _checks
+from .._core.prior import Prior
+from .._core.problem import Problem
+from .._data import observations
+from .._data.design import Design
+from .._data.rows import Rows
+from ..families._base import Family
+from .catalogue import resolve_family, resolve_prior
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """`fit` documents them. Every entry point takes these, under these names."""
+
+    prior: Any = None
+    family: Any = "gaussian"
+    unpenalized: Any = None
+    standardize: bool = True
+    intercept: bool = True
+    missing: str = "drop"
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """Pick them out of a function's arguments."""
+        return cls(**{name: arguments[name] for name in MODEL_OPTIONS if name in arguments})
+
+    def resolved(self) -> tuple[Prior, Family]:
+        family = resolve_family(self.family)
+        return resolve_prior(family.default_prior if self.prior is None else self.prior), family
+
+    def problem(self, source: Any, data: Any) -> Problem[Family]:
+        prior, family = self.resolved()
+        seen = observations.read(
+            source,
+            data,
+            missing=self.missing,
+            intercept=_checks.flag("intercept", self.intercept) or not family.has_intercept,
+            partial_responses=family.partial_responses,
+            extras=family.extra_columns(),
+        )
+        family, y = family.read(responses := family.arrange(seen.responses))
+        family, extras = family.read_extras(seen.extras)
+        design = Design.build(
+            seen.encoder, seen.X, unpenalized=self.unpenalized, standardize=self.standardize
+        )
+        rows = Rows(seen.X, seen.responses.index, y, extras)
+        family.check(design, rows)
+        return Problem(design, rows, family, prior, seen.formula, list(responses.columns), seen.lost)
+
+
+MODEL_OPTIONS = tuple(option.name for option in fields(ModelOptions))
+
+
+def build_problem(source: Any, data: Any, **options: Any) -> Problem[Family]:
+    return ModelOptions(**options).problem(source, data)

@@ -1,0 +1,1 @@
+"""What a prior and a likelihood provide, and the problem that joins them to the data."""

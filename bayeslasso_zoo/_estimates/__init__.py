@@ -1,0 +1,1 @@
+"""Modes and penalised paths, for any loss of one linear predictor."""

@@ -1,0 +1,118 @@
+"""The regression of a Gaussian response, whose intercept is known and whose sigma is not."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._core.likelihood import Likelihood
+from .._data.design import Design
+from .._data.rows import Rows
+from .._optimize.descent import Point, Stalled, descend
+from .._optimize.quadratic import Gram, Quadratic, from_root
+from .._optimize.shrinkage import Shrinkage
+from .._sampling.kernel import Draws
+from .regression import PRECISION, Found, Regression, inverted
+
+_MOST_ROUNDS = 500
+
+
+@dataclass(frozen=True)
+class Squares(Regression):
+    """Its loss is RSS / 2n, less its value at zero."""
+
+    loss: Quadratic
+    _: KW_ONLY
+    mean: float
+    variance: float
+    """RSS / n at zero."""
+    sigma2_prior: tuple[float, float] | None
+
+    @classmethod
+    def of(cls, family: Likelihood, design: Design, rows: Rows, sigma2_prior: Any = None) -> Self:
+        mean = float(rows.y.mean()) if design.intercept else 0.0
+        y, n, matrix = rows.y - mean, len(rows), design.matrix(design.active)
+        if len(design.active) > n:
+            root = np.ascontiguousarray(matrix.dense().T)
+            root /= np.sqrt(n)
+            loss = from_root(root, root @ y / np.sqrt(n))
+        else:
+            gram = matrix.gram(beside=y)
+            loss = Gram(gram[:-1, :-1] / n, gram[-1, :-1] / n)
+        variance = float(y @ y) / n
+        tolerance = PRECISION * np.sqrt(variance * loss.diagonal())
+        return cls(
+            family, design, rows, loss, tolerance, mean=mean, variance=variance, sigma2_prior=sigma2_prior
+        )
+
+    @property
+    def response_scale(self) -> float:
+        return math.sqrt(self.variance * len(self.rows) / max(len(self.rows) - 1, 1)) or 1.0
+
+    def level(self, beta: np.ndarray) -> float:
+        return self.mean
+
+    def _residual_products(self, beta: np.ndarray) -> tuple[np.ndarray, float]:
+        return self.design.matrix(self.design.active).residual_products(self.rows.y - self.mean, beta)
+
+    def most_likely(self) -> Found:
+        inverse, count = inverted(self.loss.dense()), len(self.rows)
+        beta = inverse @ self.loss.moment
+        # Refining on the residuals recovers the accuracy that forming X'X gave up.
+        for _ in range(2):
+            beta = beta + inverse @ self._residual_products(beta)[0] / count
+        rss, spare = self._residual_products(beta)[1], count - len(beta) - self.has_intercept
+        log_likelihood = -count * math.log(2 * math.pi * math.e * rss / count) / 2 if rss else math.inf
+        if self.has_intercept:
+            inverse = np.pad(inverse, (1, 0))
+            inverse[0, 0] = 1
+        return Found(beta, log_likelihood, math.sqrt(rss / spare), inverse * rss / spare / count, spare)
+
+    def most_probable(self, shrinkage: Shrinkage) -> Found:
+        beta, sigma = self._with_sigma(shrinkage)
+        rss = self._residual_products(beta)[1]
+        return Found(beta, -(len(self.rows) * math.log(2 * math.pi * sigma**2) + rss / sigma**2) / 2, sigma)
+
+    def _with_sigma(self, shrinkage: Shrinkage) -> tuple[np.ndarray, float]:
+        """The joint mode of the coefficients and sigma^2, by maximising over each in turn.
+
+        For a convex penalty each round at least halves the error in sigma.
+        """
+        loss, variance, rows = self.loss, self.variance, len(self.rows)
+        shape, rate = self.sigma2_prior or (0.0, 0.0)
+        power = (rows + len(self.design.penalized) + 2 * shape + 2) / rows
+
+        def misfit(beta: np.ndarray) -> float:
+            return max(variance + 2 * loss.value(beta), 1e-15 * variance) + 2 * rate / rows
+
+        def best_sigma(beta: np.ndarray, sigma: float) -> float:
+            penalty = shrinkage.penalty(self.penalized, rows, sigma)
+            linear, squares = penalty.expected(beta) / sigma, misfit(beta) + penalty.l2 @ beta**2
+            return (linear + math.sqrt(linear**2 + 4 * power * squares)) / (2 * power)
+
+        def climb(beta: np.ndarray) -> tuple[np.ndarray, float]:
+            sigma = best_sigma(beta, math.sqrt(variance))
+            for _ in range(_MOST_ROUNDS):
+                beta = descend(
+                    loss, shrinkage.penalty(self.penalized, rows, sigma), Point.at(loss, beta), self.tolerance
+                ).beta
+                last, sigma = sigma, best_sigma(beta, sigma)
+                if abs(sigma**2 - last**2) <= 1e-9 * sigma**2 + 1e-14 * variance:
+                    return beta, last
+            raise Stalled
+
+        def depth(found: tuple[np.ndarray, float]) -> float:
+            beta, sigma = found
+            penalty = shrinkage.penalty(self.penalized, rows, sigma).value(beta)
+            return power * math.log(sigma) + (misfit(beta) / 2 + penalty) / sigma**2
+
+        return min(map(climb, shrinkage.starts(loss, self.penalized, rows, self.tolerance)), key=depth)
+
+    def deviance(self, beta: np.ndarray) -> float:
+        # Below this the residual variance is rounding error.
+        variance = max(self.variance + 2 * self.loss.value(beta), 1e-14 * self.variance)
+        return len(self.rows) * math.log(2 * math.pi * math.e * variance)
+
+    def row_losses(self, fits: Draws, rows: Rows) -> np.ndarray:
+        return (rows.y - self.family.mean(fits, rows)) ** 2

@@ -1,0 +1,119 @@
+"""Compile loops of small steps as one native routine.
+
+XLA's CPU runtime dispatches each operation of a loop body separately, which costs more than a
+small step's arithmetic. After JAX 0.10 it finds such loops itself; 0.10 needs a hint.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun, jaxprs_in_params
+
+from ._runtime import with_value
+
+_T = TypeVar("_T")
+
+# Primitives that XLA runs as library calls or special routines, by the start of their names.
+_LAPACK = (
+    *("cholesky", "triangular_solve", "tridiagonal", "eig", "svd", "lu", "qr", "geqrf", "householder"),
+    "custom_linear_solve",
+)
+_NOT_FUSABLE = (
+    *_LAPACK,
+    *("sort", "top_k", "scatter", "fft", "conv_", "cum", "reduce_window"),
+    *("random_", "threefry", "rng_", "ffi_call", "pure_callback", "io_callback", "debug_"),
+)
+# Products of two matrices, and larger products and sums, go to a library too.
+_LARGEST_REDUCTION = 1024
+# Larger operands are data, which arrive as arguments of the program.
+_LARGEST_VEILED = 1024
+
+# A hint inside a hint aborts the compiler.
+_hints_allowed = ContextVar("hints_allowed", default=jax.__version_info__ < (0, 11))
+
+
+def fused(function: Callable[..., _T], largest_reduction: int = _LARGEST_REDUCTION) -> Callable[..., _T]:
+    """`function`, hinted for the CPU if it is all plain arithmetic, and otherwise unchanged."""
+
+    def call(*args: Any) -> _T:
+        if not _hints_allowed.get():
+            return function(*args)
+        traced, shapes = without_hints(jax.make_jaxpr(lambda *args: function(*args), return_shape=True))(
+            *args
+        )
+        if not _is_plain(traced.jaxpr, largest_reduction):
+            return function(*args)
+        closed_over = len(traced.consts)
+
+        def plain(*operands: Any) -> Any:
+            return jaxpr_as_fun(ClosedJaxpr(traced.jaxpr, operands[:closed_over]))(*operands[closed_over:])
+
+        operands = [*traced.consts, *jax.tree.leaves(args)]
+        results = lax.platform_dependent(*operands, cpu=functools.partial(_hinted, plain), default=plain)
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+    return call
+
+
+def _hinted(plain: Callable[..., Any], *operands: Any) -> Any:
+    """XLA aborts the process if optimisation leaves a hinted call with an unused parameter.
+
+    So every result is made to depend on every operand, and no operand can fold to a constant. Both
+    go through a condition that is hidden from XLA, and that LLVM then removes.
+    """
+    types = [jax.typeof(operand) for operand in operands]
+
+    def routine(*filled: Any) -> Any:
+        given = iter(filled)
+        results = plain(*(next(given) if t.size else jnp.zeros(t.shape, t.dtype) for t in types))
+        touch = sum(jnp.ravel(operand)[0].astype(float) for operand in filled)
+        return [jnp.where(_hidden_truth(), result, jnp.asarray(touch, result.dtype)) for result in results]
+
+    def veiled(operand: Any) -> Any:
+        if jnp.size(operand) > _LARGEST_VEILED:
+            return operand
+        return jnp.where(_hidden_truth(), operand, jnp.equal(operand, 0).astype(jnp.result_type(operand)))
+
+    results = jax.jit(routine)(*(veiled(operand) for operand in operands if jnp.size(operand)))
+    return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+
+
+def _hidden_truth() -> Any:
+    return lax.optimization_barrier(jnp.array(True))
+
+
+def without_hints(function: Callable[..., _T]) -> Callable[..., _T]:
+    """`function` with `fused` switched off inside it, as `vmap` and `grad` require."""
+    return with_value(_hints_allowed, False, function)
+
+
+def _is_plain(jaxpr: Any, largest_reduction: int) -> bool:
+    for equation in jaxpr.eqns:
+        name = equation.primitive.name
+        inner = jaxprs_in_params(equation.params)
+        if name.startswith(_NOT_FUSABLE) or not all(_is_plain(part, largest_reduction) for part in inner):
+            return False
+        if name.startswith(("dot_", "reduce_", "argm")) and any(
+            math.prod(value.aval.shape) > largest_reduction for value in (*equation.invars, *equation.outvars)
+        ):
+            return False
+        if name == "dot_general":
+            batch_axes = len(equation.params["dimension_numbers"][1][0])
+            if all(value.aval.ndim - batch_axes > 1 for value in equation.invars):
+                return False
+    return True
+
+
+def calls_lapack(jaxpr: Any) -> bool:
+    return any(
+        equation.primitive.name.startswith(_LAPACK)
+        or any(map(calls_lapack, jaxprs_in_params(equation.params)))
+        for equation in jaxpr.eqns
+    )

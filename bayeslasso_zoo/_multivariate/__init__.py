@@ -1,1 +1,0 @@
-"""The multivariate Bernoulli likelihood in NumPy, which its family and its optimisers share."""

@@ -1,0 +1,1 @@
+"""Solvers. They know a loss and a penalty only by their methods."""

@@ -1,1 +1,0 @@
-"""Optimisation in place of sampling: posterior modes and penalised paths."""

@@ -1,0 +1,268 @@
+"""The results of `mode` and `path`. Both are plain data, in the user's units."""
+
+import os
+from dataclasses import dataclass, field, replace
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.special
+
+from .. import _checks
+from .._core.likelihood import Likelihood, take_saved_extras, with_saved_extras
+from .._core.prior import Prior
+from .._core.problem import Problem
+from .._data.encoder import Encoder
+from .._data.lost import LostRows
+from .._data.rows import Rows
+from .._storage import netcdf
+from .._storage.schema import Attributes, saved
+from .lost_rows import lost_lines
+
+_MOST_SHOWN = 25
+MODE_KEYS = "_residual_df beta covariance hyperparameters intercept log_likelihood prior sigma"
+PATH_KEYS = "best betas criterion df intercepts lambdas penalty score_errors scores"
+
+
+def _flatten(result: Any) -> Attributes:
+    rows = vars(result)["_rows"]
+    labels = rows.labels.to_numpy(int) if rows.labels.dtype.kind in "iu" else list(map(str, rows.labels))
+    return {"_X": rows.X, "_row_labels": labels, "family": with_saved_extras(result.family, rows)}
+
+
+def _rebuild(parts: Attributes) -> Attributes:
+    X = parts.pop("_X")
+    labels = pd.Index(parts.pop("_row_labels", range(len(X))))
+    return parts | {"_rows": Rows(X, labels, extras=take_saved_extras(parts["family"]))}
+
+
+def saved_estimate(tag: str, *keys: str) -> Any:
+    every = " ".join(["_X _encoder _outcomes family formula", *keys])
+    return saved(tag, every, added={"_lost": None}, flatten=_flatten, rebuild=_rebuild)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PointEstimate:
+    _encoder: Encoder
+    family: Likelihood
+    formula: str
+    _rows: Rows
+    _outcomes: tuple[str, ...] = ()
+    """Labels for the last axis of the coefficients, if they have one beyond the term."""
+    _lost: LostRows | None = None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a netCDF file, fitted rows included, that `load` opens."""
+        netcdf.save(self, path)
+
+    def _labelled(self, values: np.ndarray, name: str) -> Any:
+        terms = pd.Index(self._encoder.names, name="term")
+        if self._outcomes:
+            return pd.DataFrame(values, terms, pd.Index(self._outcomes, name="outcome"))
+        return pd.Series(values, terms, name=name)
+
+    def _mean(self, new: Any, intercept: Any, beta: np.ndarray) -> np.ndarray:
+        draw = {"beta": beta[None]} | ({} if intercept is None else {"intercept": np.array([intercept])})
+        return self.family.rows_to_predict(self._encoder, self._rows, new).mapped(
+            partial(self.family.mean, draw), beta.size
+        )[0]
+
+    def _heading(self, method: str) -> str:
+        rows, columns = self._rows.X.shape
+        model = f"family {self.family.describe()}, {method}, {rows:,} rows x {columns:,} columns"
+        return "\n".join([self.formula, model, *lost_lines(self._lost)])
+
+    def _stacked(self, intercept: Any, beta: np.ndarray) -> pd.Series:
+        """The intercept and the coefficients in one column, labelled as in a fit's summary."""
+        suffixes = [f", {outcome}" for outcome in self._outcomes] or [""]
+        labels = [f"beta[{term}{suffix}]" for term in self._encoder.names for suffix in suffixes]
+        if intercept is None:
+            return pd.Series(beta.ravel(), labels, float)
+        intercepts = [f"intercept[{outcome}]" for outcome in self._outcomes] or ["intercept"]
+        return pd.Series(np.r_[intercept, beta.ravel()], intercepts + labels)
+
+
+def described(problem: Problem[Any]) -> dict[str, Any]:
+    """The fields that every result takes from its problem."""
+    return {
+        "_encoder": problem.design.encoder,
+        "family": problem.family,
+        "formula": problem.title,
+        "_rows": replace(problem.rows, y=None),
+        "_outcomes": problem.layout.outcomes,
+        "_lost": problem.lost,
+    }
+
+
+@saved_estimate("mode", MODE_KEYS)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Mode(PointEstimate):
+    """A posterior mode or maximum likelihood estimate. Made by `mode`.
+
+    Attributes:
+        intercept: None where the model has none.
+        log_likelihood: At the estimate.
+        sigma: The residual standard deviation of a Gaussian model.
+        hyperparameters: The prior's values that the mode is conditional on.
+    """
+
+    prior: Prior
+    beta: np.ndarray
+    intercept: Any
+    log_likelihood: float
+    sigma: float | None = None
+    hyperparameters: dict[str, float] = field(default_factory=dict)
+    covariance: np.ndarray | None = None
+    """Of a maximum likelihood estimate, in the order of the summary's rows."""
+    _residual_df: int | None = None
+    """The degrees of freedom of t statistics; None where they are taken as normal."""
+
+    @property
+    def coef(self) -> Any:
+        """The estimate by term, without the intercept: a Series, or terms by outcomes."""
+        return self._labelled(self.beta, "coef")
+
+    @property
+    def se(self) -> Any:
+        """Standard errors of a maximum likelihood estimate, laid out like `coef`."""
+        if self.covariance is None:
+            raise ValueError(
+                f"a mode under the {self.prior.name} prior has no standard errors: use prior='flat' for "
+                "maximum likelihood, or fit() for the posterior's spread"
+            )
+        errors = np.sqrt(np.diag(self.covariance))
+        return self._labelled(errors[len(errors) - self.beta.size :].reshape(self.beta.shape), "se")
+
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The estimates; for maximum likelihood also standard errors, Wald intervals and p-values."""
+        tail = (1 + _checks.fraction("level", level)) / 2
+        estimate = self._stacked(self.intercept, self.beta)
+        table = estimate.to_frame("estimate")
+        if self.covariance is None:
+            return table
+        se = np.sqrt(np.diag(self.covariance))
+        freedom = np.inf if self._residual_df is None else float(self._residual_df)
+        width = se * scipy.special.stdtrit(freedom, tail)
+        p_value = 2 * scipy.special.stdtr(freedom, -(estimate / se).abs())
+        return table.assign(se=se, lower=estimate - width, upper=estimate + width, p_value=p_value)
+
+    def predict(self, new: Any = None) -> Any:
+        """The mean response for each row of `new`, or each fitted row; NaN where a predictor is missing."""
+        return self._mean(new, self.intercept, self.beta)
+
+    def __repr__(self) -> str:
+        method = f"mode under the {self.prior.name} prior" if self.prior.proper else "maximum likelihood"
+        values = self.hyperparameters | ({} if self.sigma is None else {"sigma": self.sigma})
+        facts = [f"{name} {value:.4g}" for name, value in values.items()]
+        facts.append(f"log likelihood {self.log_likelihood:.2f}")
+        return "\n".join(
+            [self._heading(method), ", ".join(facts), shown_estimates(self.summary(), "summary()")]
+        )
+
+
+@saved_estimate("path", PATH_KEYS)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Path(PointEstimate):
+    """Penalised estimates along a grid of penalties, one of which is chosen. Made by `path`.
+
+    Attributes:
+        lambdas: The grid.
+        intercepts: One per lambda; None where the model has none.
+        scores: The criterion at each lambda; lower is better.
+        score_errors: Their standard errors, under cross-validation.
+        df: The degrees of freedom at each lambda.
+        best: The position of the chosen lambda.
+    """
+
+    penalty: str
+    lambdas: np.ndarray
+    betas: np.ndarray
+    intercepts: np.ndarray | None
+    df: np.ndarray
+    criterion: str
+    scores: np.ndarray
+    score_errors: np.ndarray | None = None
+    best: int
+
+    @property
+    def lam(self) -> float:
+        """The chosen lambda."""
+        return float(self.lambdas[self.best])
+
+    @property
+    def coef(self) -> Any:
+        """The estimate at the chosen lambda, without the intercept: a Series, or terms by outcomes."""
+        return self._labelled(self.betas[self.best], "coef")
+
+    @property
+    def intercept(self) -> Any:
+        """The intercept at the chosen lambda."""
+        return self._intercept(self.best)
+
+    @property
+    def coefs(self) -> pd.DataFrame:
+        """Lambdas by terms. With several outcomes the columns are pairs (term, outcome)."""
+        columns = pd.Index(self._encoder.names, name="term")
+        if self._outcomes:
+            columns = pd.MultiIndex.from_product([columns, self._outcomes], names=["term", "outcome"])
+        return pd.DataFrame(self.betas.reshape(len(self.lambdas), -1), self._grid(), columns)
+
+    def summary(self) -> pd.DataFrame:
+        """For each lambda, the count of non-zero coefficients, the degrees of freedom and the criterion."""
+        nonzero = np.count_nonzero(self.betas.reshape(len(self.lambdas), -1), axis=1)
+        errors = {} if self.score_errors is None else {"se": self.score_errors}
+        return pd.DataFrame(
+            {"nonzero": nonzero, "df": self.df, self.criterion: self.scores} | errors, self._grid()
+        )
+
+    def predict(self, new: Any = None, *, lam: float | None = None) -> Any:
+        """The mean response for each row of `new`, or each fitted row; NaN where a predictor is missing.
+
+        Args:
+            new: A table with the fitted columns, or an array.
+            lam: One of `lambdas`. None takes the chosen one.
+        """
+        position = self._position(lam)
+        return self._mean(new, self._intercept(position), self.betas[position])
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the coefficients along the path, above the tuning criterion."""
+        from .._plots.structure import path
+
+        scaled = (np.moveaxis(self.betas, 1, -1) * self._rows.X.std(axis=0)).swapaxes(1, -1)
+        labels = [", ".join(column) if self._outcomes else column for column in self.coefs.columns]
+        coefs = pd.DataFrame(scaled.reshape(len(self.lambdas), -1), self.lambdas, labels)
+        return path(coefs, self.scores, self.score_errors, self.best, self.criterion)
+
+    def _position(self, lam: float | None) -> int:
+        if lam is None:
+            return self.best
+        if not isinstance(lam, Real) or not (near := np.isclose(self.lambdas, float(lam), 1e-9, 0)).any():
+            raise ValueError(f"lam must be one of the path's lambdas, not {lam!r}: fit it with lambdas=[...]")
+        return int(near.argmax())
+
+    def _intercept(self, position: int) -> Any:
+        return None if self.intercepts is None else self.intercepts[position]
+
+    def _grid(self) -> pd.Index:
+        return pd.Index(self.lambdas, name="lambda")
+
+    def __repr__(self) -> str:
+        count, low, high = len(self.lambdas), self.lambdas.min(), self.lambdas.max()
+        grid = f"{count} lambdas from {high:.4g} to {low:.4g}" if count > 1 else "1 lambda"
+        choice = f"{grid}; {self.criterion} chose {self.lam:.4g} (score {self.scores[self.best]:.5g})"
+        if count > 1 and self.lam == low > 0:
+            choice += "\nThat is the end of the grid, so a smaller lambda may do better."
+        table = self._stacked(self.intercept, self.betas[self.best]).to_frame("estimate")
+        return "\n".join([self._heading(f"{self.penalty} path"), choice, shown_estimates(table, "coef")])
+
+
+def shown_estimates(table: pd.DataFrame, source: str) -> str:
+    """A short table whole, and a long one without its zeros or not at all."""
+    kept = table if len(table) <= _MOST_SHOWN else table[table["estimate"] != 0]
+    body = kept.to_string(float_format="{:.4g}".format, na_rep="-") if 0 < len(kept) <= _MOST_SHOWN else ""
+    if len(table) <= _MOST_SHOWN:
+        return body
+    return f"{body}\n{len(kept):,} of {len(table):,} values are not zero; {source} lists them.".lstrip("\n")

@@ -1,0 +1,58 @@
+"""K-fold cross-validation of a sampled fit."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks
+from .._core.problem import Problem
+from .._data.design import Design, aliased_note
+from .._data.matrix import row_chunks
+from .._errors import ConvergenceWarning, DataWarning, warn
+from .record import Record
+from .validation import CrossValidation, log_mean_exp
+
+
+def _on_rows(problem: Problem[Any], rows: np.ndarray) -> Problem[Any]:
+    """The problem on some of its rows, with the same columns, standardised afresh."""
+    whole, training = problem.design, problem.rows.take(rows)
+    standardize = bool((whole.scale != 1).any())
+    design = Design.measure(whole.encoder, training.X, whole.free, standardize)
+    design.report_constant()
+    if len(aliased := design.aliased(design.active if problem.prior.needs_full_rank else design.free)):
+        warn(aliased_note(design.names(aliased)), DataWarning)
+        design = design.without(aliased)
+    problem.family.check(design, training)
+    return replace(problem, design=design, rows=training)
+
+
+def kfold(record: Record, folds: int, seed: int) -> CrossValidation:
+    problem, count = record.problem, len(record.problem.rows)
+    if not problem.family.has_rows:
+        raise ValueError("a fit to an estimate has no rows of its own to cross-validate")
+    if _checks.whole("folds", folds, 2) > count:
+        raise ValueError(f"folds must be at most the {count} rows")
+    fold_of = np.random.default_rng(_checks.whole("seed", seed, 0)).permutation(count) % folds
+    elpd, fitted = np.empty((2, count))
+    troubles, notes = list[str](), list[str]()
+    for fold in range(folds):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            training = _on_rows(problem, np.flatnonzero(fold_of != fold))
+        notes += [f"in fold {fold}, {entry.message}" for entry in caught]
+        refit = Record.sample(training, record.sampler, record.schedule, progress=False)
+        troubles += filter(None, [refit.convergence_problem()])
+        held_out = np.flatnonzero(fold_of == fold)
+        for part in row_chunks(len(held_out), record.schedule.chains * record.schedule.draws):
+            rows = held_out[part]
+            elpd[rows] = log_mean_exp(record.log_likelihood(rows, refit.posterior.joined()))
+            fitted[rows] = log_mean_exp(record.log_likelihood(rows))
+    if notes:
+        warn("; ".join(notes), DataWarning)
+    if troubles:
+        warn(f"In {len(troubles)} of {folds} folds: {troubles[0]}", ConvergenceWarning)
+    pointwise = pd.Series(elpd, problem.rows.labels, name="elpd")
+    return CrossValidation("kfold", pointwise, float((fitted - elpd).sum()), None, problem.rows.y)

@@ -1,0 +1,1 @@
+"""Transitions that several priors or families share."""

@@ -1,0 +1,74 @@
+"""Log likelihoods that see the coefficients only through the linear predictor."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..._node import Node
+from ..._variates.noise import Noise
+from ..kernel import Values
+from .gradient import LogLikelihood, Solver, low_rank_momentum
+
+
+class Objective(Node):
+    """The total log likelihood as a function of the linear predictor, twice differentiable."""
+
+    def __call__(self, predictor: Array) -> Array:
+        raise NotImplementedError
+
+    def start(self, noise: Noise) -> Values:
+        """Dispersed values of the family's own parameters."""
+        return {}
+
+    def sites(self) -> Values:
+        """Run their NumPyro sites."""
+        return {}
+
+    def given(self, parameters: Values) -> Self:
+        """The likelihood at those values."""
+        return self
+
+    def update(self, predictor: Array, noise: Noise) -> Values:
+        """New values, leaving their posterior given the predictor invariant."""
+        return {}
+
+    def weights(self, predictor: Array) -> Array:
+        """Each row's information: minus the Hessian's diagonal, or a bound on it."""
+        return -jax.jvp(jax.grad(lambda at: self(at)), (predictor,), (jnp.ones_like(predictor),))[1]
+
+    def root(self, columns: Array, weights: Array) -> Array:
+        """R such that R R' is near the information, for columns laid out as (coefficient, row)."""
+        return columns * jnp.sqrt(jnp.maximum(weights, 0))
+
+
+@dataclass(frozen=True)
+class TallLikelihood(LogLikelihood):
+    objective: Objective
+    columns: Any
+    """(coefficient, row)."""
+
+    def predictor(self, coefficients: Array) -> Array:
+        return coefficients @ self.columns
+
+    def given(self, parameters: Values) -> Self:
+        return self.evolve(objective=self.objective.given(parameters))
+
+    def __call__(self, coefficients: Array) -> Array:
+        return self.objective(self.predictor(coefficients))
+
+    def curvature(self, coefficients: Array) -> Array:
+        root = self.objective.root(self.columns, self.objective.weights(self.predictor(coefficients)))
+        return root @ root.T
+
+
+class WideLikelihood(TallLikelihood):
+    """Keeps its curvature as one weight per row, and needs a diagonal prior precision."""
+
+    def curvature(self, coefficients: Array) -> Array:
+        return self.objective.weights(self.predictor(coefficients))
+
+    def momentum(self, curvature: Array, precision: Array, noise: Noise) -> tuple[Array, Solver]:
+        return low_rank_momentum(self.objective.root(self.columns, curvature), precision, noise)

@@ -1,0 +1,1 @@
+"""The coefficients that the shrinkage prior leaves alone, in every family."""

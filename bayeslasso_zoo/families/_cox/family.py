@@ -1,0 +1,162 @@
+"""Cox regression on the partial likelihood (Cox 1972), with the ties of Efron (1977)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..._core.likelihood import linear_predictor
+from ..._data.columns import as_numbers, first_row
+from ..._data.design import Design
+from ..._data.encoder import Encoder
+from ..._data.rows import Rows
+from ..._errors import ConvergenceWarning, DataWarning, listing, warn
+from ..._estimates.regression import Regression, tolerance_for
+from ..._estimates.tuning import Classes
+from ..._sampling.kernel import Draws, Values
+from ..._sampling.moves.predictor_likelihood import Objective
+from ..._storage.schema import saved
+from .._binary_response import NAME_THE_EVENT, find_event, read_levels, usual_event
+from .._event_words import leaning
+from .._events import EventFamily
+from .baseline import Baseline
+from .fit import CoxFit
+from .loss import CoxRegression, cox_loss
+from .partial_likelihood import PartialLikelihood
+from .risk_sets import RiskSets, restore_ties
+
+
+@saved("family:cox", "approximate event")
+@dataclass(frozen=True, kw_only=True)
+class Cox(EventFamily):
+    """Proportional hazards h(t) = h0(t) exp(X beta), for right-censored times: ``"time + status ~ ."``.
+
+    The likelihood is Cox's (1972) partial likelihood with Efron's (1977) rule for ties, so there is no
+    intercept. The prior on beta takes sigma = 1, and each unpenalised coefficient is Cauchy(0, 10) per
+    standard deviation of its column. The fit adds ``hazard_ratios()`` and ``survival()``.
+
+    Args:
+        event: The status that marks an event; every other value is censoring. The default, for a
+            status with two values, is the larger number, True, or the usual word for an event, such as
+            "dead" beside "alive". For other words it is a guess, with a warning.
+        approximate: Replace the likelihood by a normal about its maximum (Wang and Leng 2007), so
+            that an iteration's cost does not depend on n. It needs many more events than terms.
+
+    Example:
+        ``blz.fit("time + status ~ .", data, family=Cox(event="dead")).hazard_ratios()``
+    """
+
+    name = "cox"
+    fit_class = CoxFit
+    has_intercept = False
+    independent_rows = False
+    latent_variance = math.pi**2 / 6
+    separation = "rank some events perfectly"
+
+    def arrange(self, responses: pd.DataFrame) -> pd.DataFrame:
+        """scikit-survival puts its boolean status before the time."""
+        boolean = [pd.api.types.infer_dtype(column) == "boolean" for _, column in responses.items()]
+        return responses.iloc[:, ::-1] if boolean == [True, False] else responses
+
+    def read(self, responses: pd.DataFrame) -> tuple[Self, np.ndarray]:
+        if responses.shape[1] != 2:
+            raise ValueError(
+                "the cox family takes two responses, as in 'time + status ~ .', "
+                f"not {listing(responses.columns)}"
+            )
+        (time_name, times), (status_name, status) = responses.items()
+        time = as_numbers(times, str(time_name))
+        if (time < 0).any():
+            raise ValueError(f"the time {time_name!r} is negative in row {first_row(times, time < 0)[0]}")
+        time = restore_ties(time)
+        levels, codes = read_levels(status, str(status_name))
+        event = self._event_among(status, codes, levels, str(status_name))
+        if len(levels) == 1 and np.ptp(time) == 0:
+            raise ValueError(f"the response {listing(responses)} is constant, so there is nothing to explain")
+        return self.evolve(event=event), np.column_stack([time, codes == levels.index(event)])
+
+    def _event_among(self, status: pd.Series, codes: np.ndarray, levels: list[str], name: str) -> str:
+        if self.event is not None:
+            return levels[find_event(status, codes, levels, self.event, name)]
+        if len(levels) > 2:
+            raise ValueError(
+                f"the status {name!r} has {len(levels)} values, {listing(levels)}: put the time first and "
+                "the status second, and name the value that marks an event with families.Cox(event=...), or "
+                "--event on the command line"
+            )
+        if len(levels) == 1 and levels[0] != "1" and leaning(levels[0], failure_is_event=True) < 1:
+            raise ValueError(
+                f"the status {name!r} is {levels[0]!r} in every row, so there are no events; if that "
+                "value marks one, say so with families.Cox(event=...), or --event on the command line"
+            )
+        event = levels[usual_event(status, levels, name, failure_is_event=True) if len(levels) == 2 else 0]
+        if leaning(name, failure_is_event=True) < 0 and event.casefold() in ("1", "true", "t", "yes", "y"):
+            warn(
+                f"{event!r} in the status {name!r} was taken as the event, though that name suggests "
+                f"censoring: {NAME_THE_EVENT}",
+                DataWarning,
+            )
+        return event
+
+    def objective(self, rows: Rows) -> Objective:
+        return PartialLikelihood(RiskSets.of(rows.y))
+
+    def regression(self, design: Design, rows: Rows, own: Values | None = None) -> Regression:
+        loss = cox_loss(columns := design.coefficient_rows(False), rows)
+        return CoxRegression(
+            self, design, rows, loss, tolerance_for(columns), self._free_prior(design), self.separation
+        )
+
+    def fold_classes(self, rows: Rows) -> Classes:
+        return Classes(rows.y[:, 1], "event", np.any)
+
+    def rows_to_predict(self, encoder: Encoder, fitted: Rows, new: Any) -> Rows:
+        """A hazard is relative to that of the mean predictors."""
+        rows = super().rows_to_predict(encoder, fitted, new)
+        return replace(rows, X=rows.X - fitted.X.mean(axis=0))
+
+    def simulator(
+        self, draws: Draws, posterior: Draws, fitted: Rows, rng: np.random.Generator
+    ) -> Callable[[Rows], np.ndarray]:
+        return Baseline(fitted).simulator(draws["beta"], posterior["beta"], rng)
+
+    def predictive_plot(self, draws: Draws, rows: Rows, names: list[str]) -> Any:
+        from .plots import survival
+
+        times, beta = np.linspace(0, rows.y[:, 0].max(), 40), draws["beta"]
+        curves = pd.DataFrame(Baseline(rows).curves(beta, rows, times, None, 0)[:, 0], times)
+        return survival(rows.y[:, 0], rows.y[:, 1], rows.X @ beta.mean(axis=0), curves, names[0])
+
+    def expected(self, predictor: np.ndarray, parameters: Draws) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            hazards = np.exp(predictor)
+        if np.isinf(hazards).any():
+            warn(
+                "some relative hazards are too large to hold, and are given as inf: the rows are far from "
+                f"the fitted ones, or the predictors {self.separation}",
+                ConvergenceWarning,
+            )
+        return hazards
+
+    def simulate(self, draws: Draws, rows: Rows, rng: np.random.Generator) -> np.ndarray:
+        raise ValueError(
+            "predict gives relative hazards, which have no predictive interval: use survival(), or "
+            "predict_draws(predictive=True)"
+        )
+
+    def log_likelihood(self, draws: Draws, rows: Rows) -> np.ndarray:
+        """Each row's share of the partial likelihood of all the rows given, so pass them together.
+
+        A share is the row's Poisson log likelihood under the estimated baseline, plus its status.
+        """
+        sets = RiskSets.of(rows.y)
+        predictor = linear_predictor(draws, rows.X)[:, sets.order]
+        log_steps = sets.log_hazard_steps(predictor)
+        shares = np.empty_like(predictor)
+        shares[:, sets.order] = sets.event * (
+            1 + predictor + sets.mean_over_ties(np.where(sets.event, log_steps, 0))
+        ) - np.exp(predictor + sets.log_exposure(log_steps))
+        return shares

@@ -1,0 +1,72 @@
+"""Hazard ratios and survival curves."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ... import _checks
+from ..._results.fit import Fit
+from .baseline import Baseline
+
+
+class CoxFit(Fit):
+    """A Cox regression. `predict` gives the hazard relative to a subject with the mean predictors."""
+
+    def hazard_ratios(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The posterior median and equal-tailed interval of exp(beta), per unit of each term."""
+        tail = (1 - _checks.fraction("level", level)) / 2
+        with np.errstate(over="ignore"):
+            ratios = np.exp(np.quantile(self._posterior.joined()["beta"], [0.5, tail, 1 - tail], axis=0))
+        return pd.DataFrame(ratios.T, self.coef.index, ["median", "lower", "upper"])
+
+    def survival(
+        self,
+        new: Any = None,
+        *,
+        times: Any = None,
+        interval: Literal["credible"] | None = None,
+        level: float = 0.95,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Posterior mean survival curves S(t) = exp(-H0(t) exp(x'beta)): times by rows of `new`.
+
+        For each draw of beta, an event adds an exponential step to H0 whose mean is the Breslow-Efron
+        one, so the curves carry the uncertainty of the baseline too (Kalbfleisch 1978).
+
+        Args:
+            new: A table with the fitted columns, or an array. None takes the fitted rows.
+            times: Where to evaluate the curves; the default is each time with an event. A curve is
+                NaN past the longest time observed, about which the data say nothing.
+            interval: ``"credible"`` adds pointwise limits, under ``mean``, ``lower`` and ``upper``.
+            level: The probability of the interval.
+            seed: Seeds the steps of the baseline.
+
+        Example:
+            ``fit.survival(patients, times=[365, 730]).plot(drawstyle="steps-post")``
+        """
+        rows, baseline = self._problem.rows_to_predict(new), Baseline(self._problem.rows_to_predict(None))
+        beta = self._posterior.joined()["beta"]
+        times = baseline.event_times() if times is None else _checked_times(times)
+        if interval is not None:
+            _checks.one_of("interval", interval, ("credible",))
+            _checks.fraction("level", level)
+        _checks.fits_in_memory(
+            f"curves for {len(rows):,} rows at {len(times):,} times",
+            3 * len(times) * (len(rows) + len(beta)),
+            "ask for fewer rows or times",
+        )
+        curves = baseline.curves(
+            beta, rows, times, level if interval else None, _checks.whole("seed", seed, 0)
+        )
+        columns = (
+            pd.MultiIndex.from_product([["mean", "lower", "upper"], rows.labels]) if interval else rows.labels
+        )
+        return pd.DataFrame(curves.reshape(len(times), -1), pd.Index(times, name="time"), columns)
+
+
+def _checked_times(times: Any) -> np.ndarray:
+    values = np.atleast_1d(times)
+    if values.dtype.kind not in "fiu" or values.ndim != 1 or not len(values) or not (values >= 0).all():
+        raise ValueError(f"times must be one or more numbers that are not negative, not {times!r}")
+    return values.astype(float)

@@ -1,0 +1,70 @@
+"""The partial likelihood for modes and paths: in NumPy, because every fold has a shape of its own."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._data.rows import Rows
+from ..._estimates.regression import Regression
+from ..._optimize.losses import PredictorLoss
+from ..._optimize.quadratic import Gram, Quadratic
+from .risk_sets import RiskSets
+
+
+@dataclass
+class CoxLoss(PredictorLoss):
+    """Efron's partial likelihood. The columns' rows are in the order of the risk sets."""
+
+    sets: RiskSets
+
+    def value(self, beta: np.ndarray) -> float:
+        predictor = self.predictor(beta)
+        terms = predictor + self.sets.log_hazard_steps(predictor[None])[0]
+        return float(-terms[self.sets.event > 0].sum() / len(predictor))
+
+    def _expected(self, predictor: np.ndarray) -> np.ndarray:
+        """Each row's expected number of events."""
+        return np.exp(predictor + self.sets.log_exposure(self.sets.log_hazard_steps(predictor[None]))[0])
+
+    def score(self, beta: np.ndarray) -> np.ndarray:
+        return self.columns @ (self.sets.event - self._expected(self.predictor(beta))) / len(self.sets.event)
+
+    def expand(self, beta: np.ndarray) -> Quadratic:
+        (size, rows), predictor = self.columns.shape, self.predictor(beta)
+        expected = self._expected(predictor)
+        score = self.columns @ (self.sets.event - expected) / rows
+        # With more coefficients than rows, the information about the predictor is the smaller matrix.
+        columns = self.columns if size <= rows else np.eye(rows)
+        root, means = columns * np.sqrt(expected), self.sets.event_means(predictor, columns)
+        information = (root @ root.T - means @ means.T) / rows
+        if size <= rows:
+            return Gram(information, score + information @ beta)
+        values, vectors = np.linalg.eigh(information)
+        return self.about(beta, score, self.columns @ (vectors * np.sqrt(np.maximum(values, 0))))
+
+    def recedes(self, step: np.ndarray) -> bool:
+        """Whether `step` gives every event the highest predictor in its risk set."""
+        change, event = self.predictor(step), self.sets.event > 0
+        highest, lowest = (f.accumulate(change)[self.sets.last][event] for f in (np.maximum, np.minimum))
+        lead = (highest - lowest).max()
+        return bool(lead > 0.01 and (highest - change[event]).max() < 1e-9 * lead)
+
+
+class CoxRegression(Regression):
+    def sample_size(self) -> float:
+        """Censored rows add next to no information, so only events count."""
+        return self.rows.y[:, 1].sum()
+
+    def held_out_loss(self, betas: np.ndarray, whole: Rows, held: np.ndarray) -> np.ndarray:
+        """What the held-out rows add to the partial likelihood of the others."""
+        loss = cox_loss(replace(self.design, X=whole.X).coefficient_rows(False), whole)
+        return (
+            2
+            * np.array([len(whole) * loss.value(b) - len(self.rows) * self.loss.value(b) for b in betas])
+            / held.sum()
+        )
+
+
+def cox_loss(columns: np.ndarray, rows: Rows) -> CoxLoss:
+    sets = RiskSets.of(rows.y)
+    return CoxLoss(columns.take(sets.order, axis=1), sets)

@@ -1,0 +1,29 @@
+"""The predictive check of a Cox fit."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..._plots.canvas import canvas, shorten, styled
+
+
+@styled
+def survival(
+    time: np.ndarray, event: np.ndarray, risk: np.ndarray, curves: pd.DataFrame, name: str
+) -> Figure:
+    """Kaplan-Meier curves of three risk groups beside their mean fitted curves (time, row)."""
+    figure = canvas(6.5, 3.6)
+    axes = figure.subplots()
+    for label, rows in zip(("low", "middle", "high"), np.array_split(np.argsort(risk), 3), strict=True):
+        if not len(rows):
+            continue
+        times = np.unique(time[rows])
+        at_risk = len(rows) - np.searchsorted(np.sort(time[rows]), times)
+        events = np.bincount(np.searchsorted(times, time[rows]), event[rows])
+        observed = np.cumprod(1 - events / at_risk)
+        (line,) = axes.step(np.r_[0, times], np.r_[1, observed], where="post", label=f"{label} risk")
+        axes.plot(curves.index, curves.iloc[:, rows].mean(axis=1), "--", color=line.get_color())
+    axes.set(xlabel=shorten(name, 60), ylabel="survival", ylim=(0, 1.02))
+    axes.set_title("Kaplan-Meier (solid) and fitted (dashed)")
+    axes.legend()
+    return figure

@@ -1,0 +1,1 @@
+"""Correlated binary outcomes (Dai 2012)."""

@@ -1,0 +1,66 @@
+"""The result of `fit` for correlated binary outcomes."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ... import _checks
+from ..._core.likelihood import linear_predictor
+from ..._data.rows import Rows
+from ..._results.fit import Fit
+from ..._results.pictures import Picture
+from ..._results.posterior import equal_tails
+from ..._sampling.kernel import Draws
+from .outcomes import CliqueFamily
+from .patterns import BASELINE, PatternProbabilities, graph_table
+
+
+class MultivariateBernoulliFit(PatternProbabilities, Fit):
+    """`coef` is terms by cliques, and `predict` gives each outcome's marginal probability."""
+
+    @property
+    def family(self) -> CliqueFamily:
+        return self._problem.family
+
+    def graph(
+        self, *, of: Literal["outcomes", "coefficients"] = "outcomes", level: float = 0.95
+    ) -> pd.DataFrame:
+        """The fitted graph: one row per clique and term whose credible interval excludes zero.
+
+        The term ``(baseline)`` is the clique's natural parameter at the mean of the predictors.
+
+        Args:
+            of: ``"coefficients"`` gives the table of `Fit.graph` instead, under the graph Laplacian prior.
+            level: The probability of the intervals.
+        """
+        if _checks.one_of("of", of, ("outcomes", "coefficients")) == "coefficients":
+            return super().graph()
+        design, draws = self._problem.design, self._posterior.joined()
+        values = np.concatenate([linear_predictor(draws, design.X.mean(axis=0)[None]), draws["beta"]], axis=1)
+        lower, upper = equal_tails(values, _checks.fraction("level", level))
+        columns = {"estimate": values.mean(axis=0), "lower": lower, "upper": upper}
+        return graph_table(self.family, design.encoder.names, (lower > 0) | (upper < 0), **columns)
+
+    def _predictors(self, new: Any) -> tuple[CliqueFamily, Draws, Rows]:
+        return self.family, self._posterior.joined(), self._problem.rows_to_predict(new)
+
+    def _own_pictures(self) -> dict[str, Picture]:
+        return {"graph": Picture(self._outcome_graph, "The dependence graph")}
+
+    def _outcome_graph(self) -> Any:
+        from ..._plots import structure
+
+        family, table = self.family, self.graph()
+        members = dict(zip(family.clique_names(), family.cliques.members, strict=True))
+        pairs = table[(table["order"] == 2) & (table["term"] == BASELINE)]
+        edges = [
+            (family.outcomes[members[clique][0]], family.outcomes[members[clique][1]], weight)
+            for clique, weight in zip(pairs["clique"], pairs["estimate"], strict=True)
+        ]
+        return structure.graph(
+            edges,
+            list(family.outcomes),
+            "Conditional log odds ratios at the mean predictors",
+            "blue positive, orange negative",
+        )

@@ -1,0 +1,163 @@
+"""The Markov chain and the NumPyro model of every family with one linear predictor."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpyro
+from jax import Array, lax
+
+from ..._core.hierarchy import Gibbs, Hierarchy
+from ..._data.design import Design, Units
+from ..._node import Node
+from ..._sampling.kernel import Clock, State, Values
+from ..._sampling.moves.gradient import GradientMove, Tuning
+from ..._sampling.moves.predictor_likelihood import TallLikelihood, WideLikelihood
+from ..._sampling.moves.stretch import stretch_move
+from ..._sampling.triangular import symmetric_product
+from ..._terms.unpenalized import FreePrior
+from ..._variates.noise import Noise
+from .forms import GaussianForm
+
+_WIDE_STRETCHES = 8
+
+
+@dataclass(frozen=True)
+class Report(Node):
+    """Turns the flat coefficients into the values that a fit keeps."""
+
+    intercept: bool
+    gram: Any = None
+    columns: Any = None
+    """R^2 needs one of the two, without the intercept, and scaled to give the signal's variance."""
+
+    @classmethod
+    def with_r2(cls, design: Design, latent_variance: float) -> Self:
+        unit = len(design.X) * latent_variance
+        if len(design.active) > len(design.X):
+            return cls(design.intercept, columns=design.coefficient_rows(False) / math.sqrt(unit))
+        return cls(design.intercept, gram=design.gram / unit)
+
+    def __call__(self, units: Units, free: Array, beta: Array, sigma: Any = 1.0) -> Values:
+        intercept, free = (free[0], free[1:]) if self.intercept else (None, free)
+        values, slopes = units.restore(intercept, free, beta), jnp.concatenate([free, beta]) / sigma
+        if self.gram is not None:
+            signal = jnp.maximum(slopes @ symmetric_product(self.gram, slopes), 0)
+        elif self.columns is not None:
+            signal = ((slopes @ self.columns) ** 2).sum()
+        else:
+            return values
+        return values | {"r2": signal / (1 + signal)}
+
+
+class Origin(NamedTuple):
+    """Chains start about `centre`, with deviations of `spread` sigmas."""
+
+    centre: Any
+    spread: Any
+    sigma: Any = None
+    """A typical value, if the family has one."""
+
+
+class Latent(NamedTuple):
+    free: Array
+    own: Values
+    """The family's own parameters."""
+    tuning: Tuning | None
+
+
+@dataclass(frozen=True)
+class PredictorChain(Gibbs):
+    """Gradient moves on the exact likelihood, a Gibbs step under a Gaussian form, or both in turn."""
+
+    values: Report
+    origin: Origin
+    form: GaussianForm | None
+    free_prior: Any = None
+    likelihood: Any = None
+    """Left out where the form is all that the chain needs."""
+    moves: int = 0
+    """Gradient moves per iteration."""
+
+    def start(self, noise: Noise) -> State:
+        centre, spread, typical = self.origin
+        sigma = jnp.ones(()) if typical is None else typical * jnp.exp(noise.normal() / 2)
+        coefficients = centre + sigma * spread * noise.normal(len(spread))
+        own = {} if self.likelihood is None else self.likelihood.objective.start(noise)
+        tuning = GradientMove(self.likelihood.given(own)).start(coefficients) if self.moves else None
+        free, beta = jnp.split(coefficients, [len(spread) - self.prior.size])
+        return State(beta, sigma, self.prior.start(noise), Latent(free, own, tuning))
+
+    def step(self, state: State, noise: Noise, clock: Clock) -> State:
+        likelihood = self.likelihood and self.likelihood.given(state.latent.own)
+        if self.moves:
+            state = _repeat(self.moves, partial(self._move_exactly, likelihood, clock), state, noise)
+        if self.form is not None:
+            state = self._gibbs(self.form, likelihood, state, noise)
+        if state.latent.own:
+            own = likelihood.objective.update(likelihood.predictor(_flat(state)), noise)
+            state = state._replace(latent=state.latent._replace(own=own))
+        return state._replace(scales=self.prior.adapt(state, clock))
+
+    def _gibbs(self, form: GaussianForm, likelihood: Any, state: State, noise: Noise) -> State:
+        reduced, latent = form.reduce(likelihood, self.free_prior, _flat(state), noise), state.latent
+        state = _repeat(
+            form.steps, lambda state, noise: self.prior.step(state, reduced.working, noise), state, noise
+        )
+        return state._replace(latent=latent._replace(free=reduced.draw_free(state.beta, state.sigma, noise)))
+
+    def _move_exactly(self, likelihood: TallLikelihood, clock: Clock, state: State, noise: Noise) -> State:
+        prior, free_prior, scales = self.prior, self.free_prior, state.scales
+        precision = free_prior.draw_precision(state.latent.free, noise)
+        coefficients, tuning = GradientMove(likelihood).step(
+            _flat(state), state.latent.tuning, prior, scales, precision, noise, clock, free_prior.mean
+        )
+        free, beta = jnp.split(coefficients, [free_prior.size])
+        if stretch := prior.stretch():
+            attempts = _WIDE_STRETCHES if isinstance(likelihood, WideLikelihood) else 1
+            free, beta, scales = stretch_move(
+                likelihood, free_prior.log_density, stretch, free, beta, scales, noise, attempts
+            )
+        if self.form is None or self.moves > 1:
+            scales = prior.update(scales, beta, state.sigma, noise)
+        return State(beta, state.sigma, scales, Latent(free, state.latent.own, tuning))
+
+    def suits_cpu_lanes(self) -> bool:
+        return self.form is not None and self.form.is_small() and self.prior.diagonal
+
+    def report(self, state: State, noise: Noise) -> Values:
+        values = self.values(self.units, state.latent.free, state.beta, state.sigma) | state.latent.own
+        return (
+            self.prior.report(state.scales)
+            | values
+            | ({} if self.origin.sigma is None else {"sigma": state.sigma})
+        )
+
+
+def _repeat(times: int, move: Callable[[State, Noise], State], state: State, noise: Noise) -> State:
+    if times == 1:
+        return move(state, noise)
+    rounds = noise.rounds()
+    return lax.fori_loop(0, times, lambda index, state: move(state, rounds(index)), state)
+
+
+def _flat(state: State) -> Array:
+    return jnp.concatenate([state.latent.free, state.beta])
+
+
+@dataclass(frozen=True)
+class PredictorModel(Hierarchy):
+    values: Report
+    free_prior: FreePrior
+    likelihood: Any
+
+    def sites(self) -> Values:
+        beta, scales = self.prior.sites(jnp.ones(()))
+        free, likelihood, own = self.free_prior.sites(), self.likelihood, {}
+        if isinstance(likelihood, TallLikelihood):
+            likelihood = likelihood.given(own := likelihood.objective.sites())
+        numpyro.factor("y", likelihood(jnp.concatenate([free, beta])))
+        return scales | own | self.values(self.units, free, beta)

@@ -1,0 +1,212 @@
+"""A family whose response depends on the predictors through one linear predictor."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import numpyro.distributions as dist
+import pandas as pd
+from jax import Array
+
+from ..._core.hierarchy import Hierarchy
+from ..._core.likelihood import linear_predictor, only_response
+from ..._core.prior import Prior
+from ..._core.problem import Problem
+from ..._data.columns import as_numbers
+from ..._data.design import Design
+from ..._data.matrix import require_room_for_gram
+from ..._data.rows import Rows
+from ..._errors import listing
+from ..._estimates.modes import find_mode
+from ..._estimates.paths import PathRequest, find_path
+from ..._estimates.regression import Regression, tolerance_for
+from ..._estimates.tuning import Classes
+from ..._optimize.shrinkage import Shrinkage
+from ..._results.estimates import Mode, Path
+from ..._sampling.kernel import Draws, Kernel, Values
+from ..._sampling.moves.predictor_likelihood import Objective, TallLikelihood, WideLikelihood
+from ..._terms.unpenalized import FreePrior
+from .._base import Family
+from .chain import Origin, PredictorChain, PredictorModel, Report
+from .forms import GaussianForm, NormalApproximation
+from .rowwise import RowLoss, RowObjective, log_densities, typical_values
+
+
+class PredictorFamily(Family):
+    """Everything follows from `log_density`, `expected` and `draw`; the rest have defaults."""
+
+    intercept_prior: tuple[float, float] | None = None
+    separation: ClassVar[str] = "fit some rows perfectly"
+    """What the predictors do when the likelihood rises without end."""
+    bounded_slope: ClassVar[bool] = False
+    """Whether the log likelihood is so gentle that a chain finds its way from a predictor of zero."""
+
+    def code(self, column: pd.Series) -> np.ndarray:
+        """Check the response, and return it as numbers."""
+        return as_numbers(column, str(column.name)).copy()
+
+    def parameters(self) -> Mapping[str, dist.Distribution]:
+        """The priors of the family's own parameters, by name."""
+        return {}
+
+    def log_density(self, y: Array, predictor: Array, parameters: Values) -> Array:
+        """Each row's log likelihood, in JAX, and twice differentiable in the predictor."""
+        raise NotImplementedError
+
+    def expected(self, predictor: np.ndarray, parameters: Draws) -> np.ndarray:
+        """The mean response, in NumPy. The predictor is (sample, row), and a parameter (sample, 1, ...)."""
+        raise NotImplementedError
+
+    def draw(self, predictor: np.ndarray, parameters: Draws, rng: np.random.Generator) -> np.ndarray:
+        """A simulated response for each entry of the predictor."""
+        raise NotImplementedError
+
+    def read(self, responses: pd.DataFrame) -> tuple[Self, np.ndarray]:
+        name, column = only_response(responses, self.name)
+        y = np.asarray(self.code(column), float)
+        if np.ptp(y) <= 4 * np.finfo(float).eps * np.abs(y).max():
+            raise ValueError(f"the response {name!r} is constant, so there is nothing to explain")
+        return self, y
+
+    def check(self, design: Design, rows: Rows) -> None:
+        super().check(design, rows)
+        if not self._fits_intercept(design) and not len(design.active):
+            raise ValueError(f"the {self.name} model needs at least one predictor that varies")
+
+    def mean(self, draws: Draws, rows: Rows) -> np.ndarray:
+        return self.expected(linear_predictor(draws, rows.X), _by_sample(draws))
+
+    def simulate(self, draws: Draws, rows: Rows, rng: np.random.Generator) -> np.ndarray:
+        return np.asarray(self.draw(linear_predictor(draws, rows.X), _by_sample(draws), rng), float)
+
+    def log_likelihood(self, draws: Draws, rows: Rows) -> np.ndarray:
+        own = {name: draws[name] for name in self.parameters()}
+        return log_densities(self._unlabelled(), rows.y, linear_predictor(draws, rows.X), own)
+
+    def predictive_plot(self, draws: Draws, rows: Rows, names: list[str]) -> Any:
+        from ..._plots.checks import distribution
+
+        return distribution(rows.y, self.simulate(draws, rows, np.random.default_rng(0)), names[0])
+
+    def _unlabelled(self) -> Self:
+        """A copy without the labels that would make each data set compile its own program."""
+        return self
+
+    def objective(self, rows: Rows) -> Objective:
+        return RowObjective(self._unlabelled(), rows.y)
+
+    def gaussian_form(self, likelihood: TallLikelihood, sampler: str) -> GaussianForm | None:
+        """The exact form for Gibbs steps, if the likelihood has one."""
+        if sampler != "auto":
+            raise ValueError(
+                f"sampler={sampler!r} needs a Gaussian likelihood, which the {self.name} family lacks: "
+                "use sampler='auto'"
+            )
+        return None
+
+    def kernel(self, design: Design, rows: Rows, prior: Prior, sampler: str) -> Kernel:
+        if self.approximate and sampler in self.samplers:
+            raise ValueError(f"sampler={sampler!r} works on the exact likelihood, not with approximate=True")
+        likelihood, free_prior = self._likelihood(design, rows, prior), self._free_prior(design)
+        shared = prior, design.units, self._report(design), self._origin(design, rows, likelihood.columns)
+        if self.approximate:
+            return PredictorChain(*shared, self._approximation(design, rows), free_prior)
+        form = self.gaussian_form(likelihood, sampler)
+        # Gradient moves do all the work without a Gibbs step, and most of it when p > n.
+        moves = 3 if form is None else 2 if isinstance(likelihood, WideLikelihood) else 1
+        return PredictorChain(*shared, form, free_prior, likelihood, moves if sampler == "auto" else 0)
+
+    def model(self, design: Design, rows: Rows, prior: Prior) -> Hierarchy:
+        likelihood = self._likelihood(design, rows, prior)
+        target = self._approximation(design, rows) if self.approximate else likelihood
+        X = design.standardized(design.penalized)
+        return PredictorModel(prior, design.units, X, self._report(design), self._free_prior(design), target)
+
+    def _fits_intercept(self, design: Design) -> bool:
+        return self.has_intercept and design.intercept
+
+    def _likelihood(self, design: Design, rows: Rows, prior: Prior) -> TallLikelihood:
+        if not prior.proper and not self.parameters():
+            self.regression(design, rows).maximum("the flat prior", "use a proper prior such as 'cauchy'")
+        columns = design.coefficient_rows(self._fits_intercept(design))
+        if prior.diagonal and prior.size > len(rows):
+            return WideLikelihood(self.objective(rows), columns)
+        require_room_for_gram(len(columns), copies=8)
+        return TallLikelihood(self.objective(rows), columns)
+
+    def _approximation(self, design: Design, rows: Rows) -> NormalApproximation:
+        estimate, information = self.regression(design, rows).maximum(
+            "approximate=True", "fit the exact likelihood"
+        )
+        return NormalApproximation(estimate, len(rows) * information)
+
+    def _origin(self, design: Design, rows: Rows, columns: np.ndarray) -> Origin:
+        spread = 0.5 / np.sqrt((columns**2).mean(axis=1) * len(columns))
+        if self.bounded_slope:
+            return Origin(np.zeros(len(columns)), spread)
+        regression = self.regression(design, rows)
+        centre = regression.most_probable(Shrinkage(l2=spread[regression.free :] ** -2)).beta
+        errors = (len(rows) * regression.loss.expand(centre).diagonal() + spread**-2) ** -0.5
+        return Origin(centre, np.minimum(2 * errors, spread))
+
+    def _free_prior(self, design: Design) -> FreePrior:
+        if self.intercept_prior is not None and not self._fits_intercept(design):
+            raise ValueError("intercept_prior was given, but the model has no intercept")
+        return FreePrior.on_intercepts(
+            int(self._fits_intercept(design)), self.intercept_prior
+        ) + FreePrior.on_terms(design)
+
+    def _report(self, design: Design) -> Report:
+        return (
+            Report.with_r2(design, self.latent_variance or 1)
+            if self.has_r2
+            else Report(self._fits_intercept(design))
+        )
+
+    def regression(self, design: Design, rows: Rows, own: Values | None = None) -> Regression:
+        """For the optimisers. The family's parameters are held at `own`, or else at typical values."""
+        columns = design.coefficient_rows(self._fits_intercept(design))
+        loss = RowLoss(columns, self._unlabelled(), rows.y, typical_values(self) if own is None else own)
+        return Regression(
+            self, design, rows, loss, tolerance_for(columns), self._free_prior(design), self.separation
+        )
+
+    def fold_classes(self, rows: Rows) -> Classes | None:
+        return None
+
+    def sampling_options(self) -> dict[str, Any]:
+        """Those of the family's options that a path has no use for."""
+        return {"approximate": self.approximate, "intercept_prior": self.intercept_prior}
+
+    def _require_no_parameters(self, result: str) -> None:
+        if own := self.parameters():
+            raise ValueError(
+                f"a {result} cannot estimate {listing(own)} of the {self.name} family: use fit()"
+            )
+
+    def mode(self, problem: Problem[Self], search: str | None, seed: int) -> Mode:
+        if search is not None:
+            raise ValueError(f"search is for the multivariate-bernoulli family, not the {self.name}")
+        self._require_no_parameters("mode")
+        return find_mode(problem, self.regression(problem.design, problem.rows), seed)
+
+    def path(self, problem: Problem[Self], request: PathRequest) -> Path:
+        if request.per_clique:
+            raise ValueError(f"per_clique is for the multivariate-bernoulli family, not the {self.name}")
+        if given := [option for option, value in self.sampling_options().items() if value]:
+            raise ValueError(f"the family's {given[0]} has no meaning for a path: mode() and fit() use it")
+        self._require_no_parameters("path")
+        return find_path(problem, self.regression, self.fold_classes(problem.rows), request)
+
+    def lasso_estimate(self, design: Design, rows: Rows, draws: Draws, lam: Any, sigma: float) -> np.ndarray:
+        # Dividing a column by its lambda leaves a lasso whose lambda is 1.
+        scale = design.scale.copy()
+        scale[design.penalized] *= lam
+        own: Any = {name: np.median(draws[name], axis=0) for name in self.parameters()}
+        regression = self.regression(replace(design, scale=scale), rows, own)
+        return regression.restore(regression.even(regression.mode_given_sigma(Shrinkage(l1=sigma))))[1]
+
+
+def _by_sample(draws: Draws) -> Draws:
+    return {name: values[:, None] for name, values in draws.items()}

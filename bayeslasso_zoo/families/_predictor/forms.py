@@ -1,0 +1,78 @@
+"""Ways to turn a likelihood into least squares, on which a prior can take its own step."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..._node import Node
+from ..._sampling import across_lanes
+from ..._sampling.least_squares import Tall
+from ..._sampling.moves.predictor_likelihood import WideLikelihood
+from ..._terms.elimination import Reduced, eliminate, eliminate_wide
+from ..._variates.noise import Noise
+
+
+class GaussianForm(Node):
+    steps: int = 1
+    """How many of the prior's steps each reduction is worth."""
+
+    def reduce(self, likelihood: Any, free_prior: Any, coefficients: Array, noise: Noise) -> Reduced:
+        raise NotImplementedError
+
+    def is_small(self) -> bool:
+        """Whether a step under it is small algebra alone."""
+        return False
+
+
+@dataclass(frozen=True)
+class Conjugate(GaussianForm):
+    """The likelihood is least squares already, and the free coefficients' prior is flat."""
+
+    reduced: Reduced
+
+    def reduce(self, likelihood: Any, free_prior: Any, coefficients: Array, noise: Noise) -> Reduced:
+        return self.reduced
+
+    def is_small(self) -> bool:
+        working = self.reduced.working
+        return isinstance(working, Tall) and 0 < len(working.moment) <= across_lanes.LARGEST
+
+
+@dataclass(frozen=True)
+class Augmentation(GaussianForm):
+    """Latent variables, from the family's `augment`, under which row i adds target eta - weight eta^2 / 2."""
+
+    gram: Any = None
+    """Of the columns, where every weight is 1 and the problem is tall."""
+    steps: int = 1
+
+    def reduce(self, likelihood: Any, free_prior: Any, coefficients: Array, noise: Noise) -> Reduced:
+        columns, objective = likelihood.columns, likelihood.objective
+        prior = free_prior.mean, free_prior.draw_precision(coefficients[: free_prior.size], noise)
+        weights, targets = objective.family.augment(
+            objective.y, likelihood.predictor(coefficients), objective.values, noise
+        )
+        if isinstance(likelihood, WideLikelihood):
+            return eliminate_wide(columns * jnp.sqrt(weights), targets / jnp.sqrt(weights), *prior)
+        gram = (columns * weights) @ columns.T if self.gram is None else self.gram
+        return eliminate(Tall.at_zero(gram, columns @ targets), *prior)
+
+
+@dataclass(frozen=True)
+class NormalApproximation(GaussianForm):
+    """A normal likelihood about an estimate (Wang and Leng 2007)."""
+
+    estimate: Any
+    information: Any
+
+    def __call__(self, coefficients: Array) -> Array:
+        offset = coefficients - self.estimate
+        return -offset @ (self.information @ offset) / 2
+
+    def reduce(self, likelihood: Any, free_prior: Any, coefficients: Array, noise: Noise) -> Reduced:
+        precision = free_prior.draw_precision(coefficients[: free_prior.size], noise)
+        return eliminate(
+            Tall.at_zero(self.information, self.information @ self.estimate), free_prior.mean, precision
+        )

@@ -1,0 +1,153 @@
+"""A log likelihood that is written once, for one row, as chains, optimisers and checks each need it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from jax import Array
+from numpyro.distributions.transforms import biject_to
+
+from ..._optimize.losses import PredictorLoss
+from ..._optimize.quadratic import Quadratic
+from ..._runtime import float64
+from ..._sampling.kernel import Draws, Values
+from ..._sampling.moves.metropolis import any_step, walk
+from ..._sampling.moves.predictor_likelihood import Objective
+from ..._variates.noise import Noise
+
+_LEAST_PADDED_ROWS = 256
+_SMALLEST_STEP, _LARGEST_STEP, _ATTEMPTS = 0.01, 2.0, 6
+# A row's likelihood that still rises between these predictors rises for ever.
+_FAR = np.array([[-100.0], [-50.0], [50.0], [100.0]])
+
+
+class RowDensity(Protocol):
+    def log_density(self, y: Array, predictor: Array, parameters: Values) -> Array: ...
+
+    def parameters(self) -> Mapping[str, dist.Distribution]: ...
+
+
+def typical_values(family: RowDensity, near_zero: Callable[[Any], Any] = np.zeros) -> Values:
+    """The family's parameters, where their images on the real line are near zero."""
+    with float64():
+        laws = {name: (biject_to(law.support), law.shape()) for name, law in family.parameters().items()}
+        return {name: onto(near_zero(onto.inverse_shape(shape))) for name, (onto, shape) in laws.items()}
+
+
+@dataclass(frozen=True)
+class RowObjective(Objective):
+    """The family's own parameters walk on the real line, one at a time."""
+
+    family: RowDensity
+    y: Any
+    values: Any = field(default_factory=dict)
+
+    def __call__(self, predictor: Array) -> Array:
+        return self.family.log_density(self.y, predictor, self.values).sum()
+
+    def given(self, parameters: Values) -> Self:
+        return self.evolve(values=parameters)
+
+    def sites(self) -> Values:
+        return {name: numpyro.sample(name, law) for name, law in self.family.parameters().items()}
+
+    def start(self, noise: Noise) -> Values:
+        return typical_values(self.family, lambda shape: 2 * noise.uniform(shape) - 1)
+
+    def update(self, predictor: Array, noise: Noise) -> Values:
+        values = dict(self.values)
+        for name, law in self.family.parameters().items():
+            values[name] = self.given(values).walk(name, law, predictor, noise)
+        return values
+
+    def walk(self, name: str, law: dist.Distribution, predictor: Array, noise: Noise) -> Array:
+        transform = biject_to(law.support)
+
+        def evaluate(free: Array) -> tuple[Array, Array]:
+            value = transform(free)
+            prior = law.log_prob(value).sum() + transform.log_abs_det_jacobian(free, value).sum()
+            return self.given(self.values | {name: value})(predictor) + prior, value
+
+        def propose(free: Array, noise: Noise) -> Array:
+            chosen = jnp.arange(free.size).reshape(free.shape) == jnp.floor(free.size * noise.uniform())
+            return free + any_step(noise, _SMALLEST_STEP, _LARGEST_STEP) * chosen
+
+        start = transform.inv(self.values[name])
+        return walk(evaluate, propose, start, noise, _ATTEMPTS * start.size)[1]
+
+
+def _padded(values: np.ndarray, *least: int) -> np.ndarray:
+    """Leading axes grown to a power of two, so that folds and chunks share a few compiled programs."""
+    sizes = [
+        max(1 << (size - 1).bit_length(), floor) for size, floor in zip(values.shape, least, strict=False)
+    ]
+    padded = np.empty((*sizes, *values.shape[len(least) :]))
+    padded[...] = values[(0,) * len(least)]
+    padded[tuple(map(slice, values.shape))] = values
+    return padded
+
+
+@jax.jit
+def _log_densities(family: RowDensity, y: Array, predictors: Array, parameters: Values) -> Array:
+    return jax.vmap(lambda predictor, own: family.log_density(y, predictor, own))(predictors, parameters)
+
+
+def log_densities(family: RowDensity, y: np.ndarray, predictors: np.ndarray, parameters: Draws) -> np.ndarray:
+    """(sample, row)."""
+    own = {name: _padded(values, 1) for name, values in parameters.items()}
+    with float64():
+        found = _log_densities(
+            family, _padded(y, _LEAST_PADDED_ROWS), _padded(predictors, 1, _LEAST_PADDED_ROWS), own
+        )
+    return np.asarray(found)[: len(predictors), : len(y)]
+
+
+@jax.jit
+def _expansion(family: RowDensity, own: Values, y: Array, predictor: Array) -> Array:
+    ones = jnp.ones_like(predictor)
+
+    def with_slope(at: Array) -> tuple[Array, Array]:
+        return jax.jvp(lambda at: family.log_density(y, at, own), (at,), (ones,))
+
+    (value, slope), (_, curvature) = jax.jvp(with_slope, (predictor,), (ones,))
+    return jnp.stack([-value, slope, jnp.maximum(-curvature, 0)])
+
+
+@dataclass
+class RowLoss(PredictorLoss):
+    """Minus the mean log likelihood. Only the predictor goes through JAX, so working sets compile nothing."""
+
+    family: RowDensity
+    y: np.ndarray
+    own: Values
+
+    def _by_row(self, predictor: np.ndarray) -> np.ndarray:
+        """Each row's share of the loss, of its score, and of its information."""
+        with float64():
+            found = _expansion(
+                self.family, self.own, *(_padded(v, _LEAST_PADDED_ROWS) for v in (self.y, predictor))
+            )
+        return np.asarray(found)[:, : len(self.y)] / len(self.y)
+
+    def value(self, beta: np.ndarray) -> float:
+        return float(self._by_row(self.predictor(beta))[0].sum())
+
+    def score(self, beta: np.ndarray) -> np.ndarray:
+        return self.columns @ self._by_row(self.predictor(beta))[1]
+
+    def expand(self, beta: np.ndarray) -> Quadratic:
+        _, slope, weights = self._by_row(self.predictor(beta))
+        return self.about(beta, self.columns @ slope, self.columns * np.sqrt(weights))
+
+    def recedes(self, step: np.ndarray) -> bool:
+        change = self.predictor(step)
+        if (largest := np.abs(change).max()) < 0.01:
+            return False
+        lowest, low, high, highest = (self._by_row(np.broadcast_to(far, len(change)))[0] for far in _FAR)
+        gains = np.where(change > 0, highest <= high, lowest <= low)
+        return bool((gains | (np.abs(change) < 1e-9 * largest)).all())

@@ -1,0 +1,1 @@
+"""The rank-ordered probit (Naughton 2018, chapter 4)."""

@@ -1,0 +1,368 @@
+"""The BEERS prior with local shrinkage (Naughton 2018, section 2.2.2).
+
+The chain's variables are the variances of beta / sigma, omega = odds * lambda. Given them, the prior
+is N(0, diag(omega)) divided by the density that it gives to the odds: a Bingham constant, which one
+eigendecomposition and a contour integral compute.
+"""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, NamedTuple, Self, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+from jax import Array, lax
+from jax.scipy.linalg import solve_triangular
+from jax.scipy.special import gammaln, logsumexp
+
+from ... import _checks
+from ..._data.layout import Layout
+from ..._sampling.kernel import Scales, State, Values
+from ..._sampling.least_squares import Factor, LeastSquares, Tall
+from ..._sampling.moves.metropolis import metropolis
+from ..._storage.schema import saved
+from ..._variates.bingham_constant import log_bingham_constant, log_length_density, saddle_point
+from ..._variates.gamma import log_gamma
+from ..._variates.gig import log_gig
+from ..._variates.noise import Noise
+from ..._variates.spherical import bingham
+from . import sparsity
+from .determinant_sweep import sweep_variances
+from .ellipsoid import Spectrum, blurred, rotated, solve_diagonal
+from .ellipsoidal import Ellipsoidal
+from .sphere_moves import Signal, move_odds, redraw_direction, redraw_length
+
+# Below this nu * p, the sum of the variances underflows with a probability that matters.
+_LEAST_TOTAL_SHAPE = 0.02
+_CANDIDATES = 4
+# Half of the candidates come from a gamma with this much more shape, which rarely lands in the spike.
+_BOOST = 0.3
+_EXCHANGE_BLOCK = 2
+_WALK_SHARE, _WALK_SD = 0.5, 1.5
+
+
+class _Weighed(NamedTuple):
+    """The prior at one value of the odds and the variances."""
+
+    odds: Array
+    log_weight: Array
+    """The log density in beta / sigma and the log variances' sum, less the Gaussian exponent in the gaps."""
+    saddle: Array
+    dimension: Array
+    """Half the effective number of directions that the signal is free to take."""
+
+    def draw_tilt(self, noise: Noise) -> Array:
+        """A precision that, added to the gaps, puts a Gaussian signal near the sphere."""
+        return jnp.exp(log_gamma(self.dimension, noise)) / self._tilt_rate
+
+    def log_tilt_density(self, tilt: Array) -> Array:
+        return _log_gamma_density(tilt, self.dimension, self._tilt_rate)
+
+    @property
+    def _tilt_rate(self) -> Array:
+        return self.dimension * self.odds / (2 * self.saddle)
+
+    def log_excess(self, gaps: Array, tilt: Array) -> Array:
+        """The log ratio of the prior, joined by this tilt's density, to that tilted Gaussian."""
+        gaussian = (jnp.log(gaps + tilt).sum() - tilt * self.odds) / 2
+        return self.log_weight + self.log_tilt_density(tilt) - gaussian
+
+
+@saved("prior:beers", "a b mu nu signals")
+@dataclass(frozen=True)
+class BEERS(Ellipsoidal):
+    """R^2 ~ Beta(a, b), and beta is normal-gamma on the ellipsoid that gives that R^2 (Naughton 2018).
+
+    With odds = R^2 / (1 - R^2) and S = X'X / n, beta_j ~ N(0, sigma^2 odds lambda_j) given that
+    beta'S beta = sigma^2 odds, and lambda_j ~ Gamma(nu, mu). In a binary family R^2 is McKelvey and
+    Zavoina's, and sigma^2 the latent variance. X may have any rank. A fit reports log(lambda) as
+    ``"log_local"``.
+
+    Args:
+        a, b: The shapes of the beta prior on R^2; `elicit` finds them from what you know.
+        nu, mu: The shape and rate of the local variances. None elicits them from `signals`.
+        signals: The expected number of important coefficients. None is half of them, or the number
+            of rows if that is fewer.
+
+    Example:
+        ``blz.fit("y ~ .", data, prior=BEERS(a=2, b=3, signals=3))``
+    """
+
+    nu: Any = None
+    mu: Any = None
+    _: KW_ONLY
+    signals: float | None = None
+
+    name = "beers"
+    samplers = ("exchange",)
+    dims: ClassVar = {"log_local": ("penalized",)}
+
+    # Set by `bind`.
+    log_latent_variance: ClassVar[float]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("nu", "mu", "signals"):
+            if getattr(self, name) is not None:
+                self._set(**{name: _checks.positive(name, getattr(self, name))})
+        if None not in (self.nu, self.mu, self.signals):
+            raise ValueError(
+                "signals only serves to choose nu and mu, so give it or both of them, not all three"
+            )
+
+    def bind(self, layout: Layout, sampler: str) -> Self:
+        ellipsoid, size = self._ellipsoid_of(layout), layout.size
+        if self.signals is not None:
+            sparsity.require_possible(size, self.signals, sparsity.SHARE)
+        signals = self.signals or sparsity.default_signals(size, layout.rows)
+        # A lone coefficient is fixed by R^2 up to its sign, whatever its variance.
+        nu = self.nu or (sparsity.shape_for(size, signals) if size > 1 else 1.0)
+        if nu * size < _LEAST_TOTAL_SHAPE:
+            raise ValueError(
+                f"nu must be at least {_LEAST_TOTAL_SHAPE / size:.2g} for {size} coefficients, or every "
+                "local variance may underflow"
+            )
+        # The ellipsoid absorbs the latent variance, so the chain's lambda is that multiple of the model's.
+        variance = layout.latent_variance or 1.0
+        return self.evolve_into(
+            cast(type[Self], _ExchangeBEERS) if sampler == "exchange" else type(self),
+            size=size,
+            ellipsoid=ellipsoid,
+            nu=nu,
+            mu=(self.mu or sparsity.rate_for(size, signals, nu)) / variance,
+            signals=None,
+            log_latent_variance=math.log(variance),
+        )
+
+    def sites(self, sigma: Array) -> tuple[Array, Values]:
+        """The direction is an angular Gaussian that nearly is the Bingham; a factor makes up the rest."""
+        size, rank = self.size, self.ellipsoid.rank
+        # Gamma(nu) is Gamma(nu + 1) times a power of a uniform, which keeps a tiny nu from underflowing.
+        bulk = numpyro.sample("unit_local", dist.Gamma(self.nu + 1).expand([size]).to_event(1))
+        depth = numpyro.sample("unit_depth", dist.Exponential().expand([size]).to_event(1))
+        unit = numpyro.sample("unit_beta", dist.Normal().expand([size]).to_event(1))
+        log_local = jnp.log(bulk / self.mu) - depth / self.nu
+        columns = self.ellipsoid.root * jnp.exp(log_local / 2)
+        covariance = columns @ columns.T
+        values = blurred(jnp.linalg.eigvalsh(covariance))
+        gaps = (1 - values / values[-1]) / (2 * values)
+        saddle = saddle_point(gaps)
+        # Andrews's (1968) square root of (I + tilt columns'columns)^-1.
+        tilt, identity = 2 * saddle - 1 / values[-1], jnp.eye(rank)
+        lower = jnp.linalg.cholesky(identity + tilt * covariance)
+        inner = solve_triangular(lower + identity, columns @ unit, lower=True)
+        whitened = unit - tilt * solve_triangular(lower, inner, lower=True, trans=1) @ columns
+        length = jnp.linalg.norm(columns @ whitened)
+        form = (unit @ unit) / length**2
+        numpyro.factor("bingham", (size * jnp.log(form) - form) / 2 - log_length_density(gaps, saddle))
+        beta = sigma * jnp.sqrt(self._odds_site()) * jnp.exp(log_local / 2) * whitened / length
+        return beta, {"log_local": log_local - self.log_latent_variance}
+
+    def start(self, noise: Noise) -> Scales:
+        # No variance starts in the spike, where it would hide a strong signal.
+        log_local = jnp.log(self.nu / self.mu) + noise.normal(self.size)
+        return self._scales({"pull": jnp.zeros(())}, self.ellipsoid.spectrum(log_local), jnp.ones(()))
+
+    def _scales(self, scales: Scales, spectrum: Spectrum, odds: Array) -> Scales:
+        return scales | spectrum._asdict() | {"log_odds": jnp.log(odds)}
+
+    def precision(self, scales: Scales) -> Array:
+        return jnp.exp(jnp.minimum(-scales["log_variances"], 600))
+
+    def _weigh(self, spectrum: Spectrum, odds: Array) -> _Weighed:
+        gaps = odds * spectrum.gaps / 2
+        saddle = saddle_point(gaps)
+        log_total = logsumexp(spectrum.log_variances) - jnp.log(odds)
+        log_weight = (
+            self._log_odds_density(odds) + self.nu * self.size * log_total - self.mu * jnp.exp(log_total)
+        )
+        log_weight -= len(gaps) / 2 * jnp.log(odds) + log_bingham_constant(gaps, saddle)
+        return _Weighed(odds, log_weight, saddle, ((saddle / (saddle + gaps)) ** 2).sum() / 2)
+
+    def log_density(self, scales: Scales, beta: Array, sigma: Array) -> Array:
+        spectrum, odds = _spectrum(scales), self.ellipsoid.odds(beta, sigma)
+        gaussian = super().log_density(scales, beta, sigma) + odds / (2 * spectrum.values[-1])
+        return gaussian + self._weigh(spectrum, odds).log_weight
+
+    def _propose_given(self, log_squares: Array, odds: Array, noise: Noise) -> Array:
+        """Log variances given log (beta / sigma)^2, were it not for the Bingham constant."""
+        return log_gig(self.nu - 0.5, jnp.log(2 * self.mu / odds), log_squares, noise)
+
+    def update(self, scales: Scales, beta: Array, sigma: Array, noise: Noise) -> Scales:
+        """Like `_move_variances`, but with beta held still."""
+        old, odds = _spectrum(scales), self.ellipsoid.odds(beta, sigma)
+        log_squares = 2 * jnp.log(jnp.maximum(jnp.abs(beta / sigma), 1e-300))
+        fresh = self._propose_given(jnp.tile(log_squares[:, None], _CANDIDATES), odds, noise)
+        candidates = jnp.column_stack([old.log_variances, fresh])
+        weighed = self._weigh(old, odds)
+        tilt = weighed.draw_tilt(noise)
+        curvature = _prior_curvature(old, tilt)
+        new = self.ellipsoid.spectrum(
+            sweep_variances(
+                self.ellipsoid.root.T @ old.axes,
+                jnp.stack([curvature, jnp.zeros_like(curvature)]),
+                jnp.zeros(self.ellipsoid.rank),
+                candidates,
+                jnp.zeros_like(candidates),
+                noise,
+            )
+        )
+
+        def log_excess(spectrum: Spectrum, weighed: _Weighed, tilt: Array) -> Array:
+            log_total = logsumexp(spectrum.log_variances)
+            swept = self.nu * self.size * log_total - self.mu * jnp.exp(log_total) / odds
+            return weighed.log_excess(spectrum.gaps, tilt) - swept
+
+        gain = log_excess(new, self._weigh(new, odds), _same_tilt(tilt, old, new))
+        return self._scales(scales, metropolis(gain, log_excess(old, weighed, tilt), new, old, noise), odds)
+
+    def _move_signal(self, state: State, likelihood: Tall, noise: Noise) -> tuple[Spectrum, Signal]:
+        """Move the signal, stated along the spectrum's axes, and sigma, given lambda."""
+        spectrum = _spectrum(state.scales)
+        signal = Signal((self.ellipsoid.root @ state.beta) @ spectrum.axes, state.sigma)
+        # The family may start beta at zero, where there is no sphere.
+        signal = signal._replace(vector=jnp.where(signal.odds > 0, signal.vector, state.sigma))
+        likelihood = rotated(likelihood, spectrum.axes)
+        moved = redraw_direction(likelihood, signal, spectrum.gaps, noise)
+        moved = redraw_length(likelihood, moved, self.a, self.b, noise)
+        return spectrum.scaled(jnp.log(moved.odds / signal.odds)), moved
+
+    def _move_variances(
+        self, likelihood: Tall, old: Spectrum, signal: Signal, pull: Array, noise: Noise
+    ) -> tuple[Spectrum, Signal]:
+        """Move every variance with beta integrated out.
+
+        Two auxiliary variables stand in for the odds: a tilt of the Gaussian prior towards the sphere,
+        and the rate of the variances. Given them the model is conditionally Gaussian, and a sweep is
+        cheap. The exact density then judges the whole sweep (Liu's surrogate transition). It differs
+        from the stand-in only through a few sums, so acceptance does not fall as p grows.
+        """
+        total_shape, information = self.nu * self.size, likelihood.column_norms().mean()
+
+        def rate_posterior(spectrum: Spectrum, weighed: _Weighed) -> tuple[Array, Array]:
+            # The rate stays near mu / odds, as near as the odds are likely to stay put.
+            trust = jnp.minimum(information * weighed.odds / 8 + weighed.dimension / 2, 5 * total_shape + 5)
+            return total_shape + trust, jnp.exp(spectrum.log_variances).sum() + trust * weighed.odds / self.mu
+
+        weighed = self._weigh(old, signal.odds)
+        shape, inverse_scale = rate_posterior(old, weighed)
+        tilt, rate = weighed.draw_tilt(noise), jnp.exp(log_gamma(shape, noise)) / inverse_scale
+        lean = -2 * pull * rate / self.mu
+
+        def log_excess(spectrum: Spectrum, weighed: _Weighed, tilt: Array) -> Array:
+            log_total = logsumexp(spectrum.log_variances)
+            swept = total_shape * log_total - rate * jnp.exp(log_total) - lean * weighed.odds / 2
+            log_rate_density = _log_gamma_density(rate, *rate_posterior(spectrum, weighed))
+            return weighed.log_excess(spectrum.gaps, tilt) + log_rate_density - swept
+
+        along_old = rotated(likelihood, old.axes)
+        factor = along_old.factor(old.gaps + tilt + lean)
+        curvatures = [_prior_curvature(old, tilt), _posterior_curvature(old, tilt + lean, along_old, factor)]
+        new = self.ellipsoid.spectrum(
+            sweep_variances(
+                self.ellipsoid.root.T @ old.axes,
+                jnp.stack(curvatures),
+                factor.solution / old.values / signal.sigma,
+                *self._candidates(old.log_variances, jnp.log(rate), noise),
+                noise,
+            )
+        )
+        new_tilt, along_new = _same_tilt(tilt, old, new), rotated(likelihood, new.axes)
+        vector = along_new.draw_beta(along_new.factor(new.gaps + new_tilt + lean), signal.sigma, noise)
+        proposed = Signal(vector, signal.sigma)
+        gain = log_excess(new, self._weigh(new, proposed.odds), new_tilt)
+        return metropolis(gain, log_excess(old, weighed, tilt), (new, proposed), (old, signal), noise)
+
+    def _candidates(self, current: Array, log_rate: Array, noise: Noise) -> tuple[Array, Array]:
+        """Each log variance with fresh ones beside it, and their log ratios of prior to proposal."""
+        boosted = noise.uniform((self.size, _CANDIDATES)) < 0.5
+        candidates = jnp.column_stack([current, log_gamma(self.nu + _BOOST * boosted, noise) - log_rate])
+        log_ratio = _BOOST * (candidates + log_rate) + gammaln(self.nu) - gammaln(self.nu + _BOOST)
+        return candidates, -jax.nn.softplus(log_ratio)
+
+    def step(self, state: State, working: LeastSquares, noise: Noise) -> State:
+        likelihood, pull = self.ellipsoid.likelihood(working), self._pull(state.scales)
+        spectrum, signal = self._move_signal(state, likelihood, noise)
+        spectrum, signal = self._move_variances(likelihood, spectrum, signal, pull, noise)
+
+        def weigh(odds: Array, log_factor: Array) -> tuple[Array, Array]:
+            weighed = self._weigh(spectrum.scaled(log_factor), odds)
+            return weighed.log_weight, weighed.saddle - pull
+
+        total_shape = self.nu * self.size
+        spread = (total_shape**-0.5 + 1 / total_shape) / 2
+        likelihood = rotated(likelihood, spectrum.axes)
+        signal, log_factor = move_odds(likelihood, signal, spectrum.gaps, weigh, spread, noise, attempts=4)
+        spectrum = spectrum.scaled(log_factor)
+        unit = self.ellipsoid.fill_in(spectrum, signal.vector / signal.sigma, noise)
+        beta = signal.sigma * jnp.exp(spectrum.log_variances / 2) * unit
+        return state._replace(
+            beta=beta, sigma=signal.sigma, scales=self._scales(state.scales, spectrum, signal.odds)
+        )
+
+    def report(self, scales: Scales) -> Values:
+        return {"log_local": scales["log_variances"] - scales["log_odds"] - self.log_latent_variance}
+
+    def draw_r2(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return rng.beta(self.a, self.b, count)
+
+
+class _ExchangeBEERS(BEERS):
+    """Section 2.3.2, in blocks: a Bingham draw under the proposed variances cancels the constant."""
+
+    def _exchange(self, spectrum: Spectrum, log_squares: Array, odds: Array, noise: Noise) -> Spectrum:
+        current = spectrum.log_variances
+        # The paper's proposal never offers a variance far below beta_j^2, though the constraint lets
+        # one be, and so can hardly leave one. Some sweeps therefore take a random walk instead.
+        walks = noise.uniform() < _WALK_SHARE
+        step = _WALK_SD * noise.normal(self.size)
+        change = jnp.where(walks, step, self._propose_given(log_squares, odds, noise) - current)
+        by_prior = self.nu * change - self.mu * jnp.exp(current) / odds * jnp.expm1(change)
+        by_beta = -jnp.exp(log_squares - current) * jnp.expm1(-change) / 2
+        log_ratio = jnp.where(walks, by_prior + by_beta, change / 2)
+        blocks = (jnp.arange(self.size) + (noise.uniform() * _EXCHANGE_BLOCK).astype(int)) // _EXCHANGE_BLOCK
+        rounds = noise.rounds()
+
+        def try_block(index: Array, old: Spectrum) -> Spectrum:
+            noise, chosen = rounds(index), blocks == index
+            new = self.ellipsoid.spectrum(jnp.where(chosen, current + change, old.log_variances))
+            signal = jnp.sqrt(odds) * bingham(odds * new.gaps / 2, noise)
+            by_auxiliary = -(self.ellipsoid.fill_in(new, signal, noise) ** 2) * jnp.expm1(change) / 2
+            return metropolis(jnp.where(chosen, log_ratio + by_auxiliary, 0).sum(), 0.0, new, old, noise)
+
+        return lax.fori_loop(0, blocks[-1] + 1, try_block, spectrum)
+
+    def step(self, state: State, working: LeastSquares, noise: Noise) -> State:
+        spectrum, signal = self._move_signal(state, self.ellipsoid.likelihood(working), noise)
+        unit = self.ellipsoid.fill_in(spectrum, signal.vector / signal.sigma, noise)
+        beta = signal.sigma * jnp.exp(spectrum.log_variances / 2) * unit
+        spectrum = self._exchange(spectrum, spectrum.log_variances + jnp.log(unit**2), signal.odds, noise)
+        return state._replace(
+            beta=beta, sigma=signal.sigma, scales=self._scales(state.scales, spectrum, signal.odds)
+        )
+
+
+def _spectrum(scales: Scales) -> Spectrum:
+    return Spectrum(*(scales[name] for name in Spectrum._fields))
+
+
+def _log_gamma_density(value: Array, shape: Array, rate: Array) -> Array:
+    return shape * jnp.log(rate * value) - rate * value - jnp.log(value) - gammaln(shape)
+
+
+def _same_tilt(tilt: Array, old: Spectrum, new: Spectrum) -> Array:
+    """Gaps are measured from the smallest precision, so a tilt moves with that."""
+    return tilt + (1 / new.values[-1] - 1 / old.values[-1])
+
+
+def _prior_curvature(spectrum: Spectrum, tilt: Array) -> Array:
+    return jnp.diag((tilt - 1 / spectrum.values[-1]) / (spectrum.values * (spectrum.gaps + tilt)))
+
+
+def _posterior_curvature(spectrum: Spectrum, tilt: Array, likelihood: Tall, factor: Factor) -> Array:
+    shrinkage = solve_diagonal(factor, 1 / spectrum.values)
+    curvature = (tilt - 1 / spectrum.values[-1]) * shrinkage + jnp.dot(likelihood.gram, shrinkage)
+    return (curvature + curvature.T) / 2
