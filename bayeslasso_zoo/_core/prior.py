@@ -44,6 +44,8 @@ class Prior(Node):
     """Whether it draws the outcomes' coefficients, intercepts included, towards shared locations."""
 
     has_graph: ClassVar[bool] = False
+    has_point_mass: ClassVar[bool] = False
+    """Whether a coefficient can be exactly zero."""
 
     # Set by `bind`.
     size: int
