@@ -14,11 +14,12 @@ from .._node import Node
 from .._optimize.shrinkage import Shrinkage
 from .._sampling.kernel import Clock, Draws, Scales, State, Values
 from .._sampling.least_squares import LeastSquares
+from .._sampling.moves.local import LocalVariances
 from .._sampling.moves.stretch import Stretch
 from .._variates.noise import Noise
 
 _CLOSED_FORMS = ("proper", "penalty", "lasso_rates", "draw_r2")
-_SHORTCUTS = ("step", "stretch")
+_SHORTCUTS = ("step", "stretch", "local_variances", "with_local_variances")
 
 
 class Prior(Node):
@@ -118,6 +119,14 @@ class Prior(Node):
     def stretch(self) -> Stretch | None:
         """How a sampled global scale moves along with beta, for families that cannot integrate beta out."""
         return None
+
+    def local_variances(self, scales: Scales, noise: Noise) -> LocalVariances | None:
+        """The coefficients' variances, if they are independent given the global scales."""
+        return None
+
+    def with_local_variances(self, scales: Scales, log_variance: Array) -> Scales:
+        """The scales at new such variances. `update` must come next, to redraw what they integrate out."""
+        raise NotImplementedError
 
     def adapt(self, state: State, clock: Clock) -> Scales:
         """Tune during warm-up; must change nothing afterwards."""

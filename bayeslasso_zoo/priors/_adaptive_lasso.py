@@ -1,6 +1,5 @@
 """The Bayesian adaptive lasso (Leng, Tran and Nott 2014): a lasso with a penalty for each coefficient."""
 
-import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -94,14 +93,14 @@ class AdaptiveLasso(Prior):
             rate = rate / multiple**2
         else:
             factor = working.factor(precision)
-        variances = self._variances(rate, -jnp.log(factor.precision), noise)
+        variances = self.local_variances({"rate": rate, "precision": factor.precision}, noise)
         beta, sigma, log_variance = draw_with_local_move(working, factor, variances, noise)
-        scales = {"rate": rate, "precision": variances.precision(log_variance)}
+        scales = self.with_local_variances({"rate": rate}, log_variance)
         return state._replace(beta=beta, sigma=sigma, scales=self.update(scales, beta, sigma, noise))
 
-    def _variances(self, rate: Array, current: Array, noise: Noise) -> LocalVariances:
+    def local_variances(self, scales: Scales, noise: Noise) -> LocalVariances:
         """Without lam_j, a variance over twice the rate is Lomax: its tail is (1 + x)^-shape."""
-        log_scale = math.log(2) + jnp.log(rate)
+        current, log_scale = -jnp.log(scales["precision"]), jnp.log(2 * scales["rate"])
 
         def log_prior(log_variance: Array) -> Array:
             relative = log_variance - log_scale
@@ -109,6 +108,9 @@ class AdaptiveLasso(Prior):
 
         depth = noise.exponential(self.size) / self.shape
         return LocalVariances(current, log_scale + depth + jnp.log(-jnp.expm1(-depth)), log_prior)
+
+    def with_local_variances(self, scales: Scales, log_variance: Array) -> Scales:
+        return scales | {"precision": jnp.exp(-log_variance)}
 
     def report(self, scales: Scales) -> Values:
         return {"lam": scales["lam"], "rate": scales["rate"]}

@@ -110,18 +110,24 @@ class Horseshoe(Prior):
         log_local = jnp.abs(log_variance / 2 - jnp.log(tau))
         return -log_local - elementary.log(1 + jnp.exp(-2 * log_local)) - math.log(math.pi)
 
-    def _variances(self, log_variance: Array, tau: Array, noise: Noise) -> LocalVariances:
-        turn = noise.uniform(self.size)
+    def local_variances(self, scales: Scales, noise: Noise) -> LocalVariances:
+        tau, turn = scales["tau"], noise.uniform(self.size)
         tangent = elementary.cos_pi((1 - turn) / 2) / elementary.cos_pi(turn / 2)
         from_prior = 2 * elementary.log(tau * tangent)
         return LocalVariances(
-            log_variance, from_prior, lambda value: self._log_variance_prior(value, tau), self._slab_precision
+            2 * elementary.log(tau * scales["local"]),
+            from_prior,
+            lambda value: self._log_variance_prior(value, tau),
+            self._slab_precision,
         )
+
+    def with_local_variances(self, scales: Scales, log_variance: Array) -> Scales:
+        return {"tau": scales["tau"], "local": jnp.exp(log_variance / 2) / scales["tau"]}
 
     def step(self, state: State, working: LeastSquares, noise: Noise) -> State:
         move = self._move_wide if isinstance(working, Wide) else self._move_tall
         beta, sigma, log_variance, tau = move(state.scales["tau"], state.scales["local"], working, noise)
-        scales = {"tau": tau, "local": jnp.exp(log_variance / 2) / tau}
+        scales = self.with_local_variances({"tau": tau}, log_variance)
         return state._replace(beta=beta, sigma=sigma, scales=self.update(scales, beta, sigma, noise))
 
     def _move_wide(self, tau: Array, local: Array, working: LeastSquares, noise: Noise) -> tuple[Array, ...]:
@@ -141,7 +147,7 @@ class Horseshoe(Prior):
             # Further attempts reuse X diag(local^2) X', which is most of an iteration's cost.
             attempts=3 if self.slab is None else 1,
         )
-        variances = self._variances(2 * jnp.log(tau * local), tau, noise)
+        variances = self.local_variances({"tau": tau, "local": local}, noise)
         return *draw_with_local_move(working, factor, variances, noise), tau
 
     def _move_tall(self, tau: Array, local: Array, working: LeastSquares, noise: Noise) -> tuple[Array, ...]:
@@ -151,7 +157,7 @@ class Horseshoe(Prior):
 
         def one_round(index: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             (beta, log_variance, tau), noise = carry, rounds(index)
-            variances = self._variances(log_variance, tau, noise)
+            variances = self.local_variances(self.with_local_variances({"tau": tau}, log_variance), noise)
             beta, log_variance = with_own_integrated_out(working, beta, sigma, variances, noise)
             return self._carry_the_spike(beta, sigma, log_variance, tau, working, noise)
 

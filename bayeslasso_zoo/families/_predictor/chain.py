@@ -11,6 +11,7 @@ import numpyro
 from jax import Array, lax
 
 from ..._core.hierarchy import Gibbs, Hierarchy
+from ..._core.prior import Prior
 from ..._data.design import Design, Units
 from ..._node import Node
 from ..._sampling.kernel import Clock, State, Values
@@ -81,6 +82,25 @@ class PredictorChain(Gibbs):
     """Left out where the form is all that the chain needs."""
     moves: int = 0
     """Gradient moves per iteration."""
+
+    @classmethod
+    def suited_to(
+        cls,
+        prior: Prior,
+        units: Units,
+        values: Report,
+        origin: Origin,
+        form: GaussianForm | None,
+        free_prior: FreePrior,
+        likelihood: TallLikelihood,
+        sampler: str,
+    ) -> Self:
+        """The chain on an exact likelihood, with the moves that suit its shape."""
+        # Gradient moves do all the work without a Gibbs step, and most of it when p > n.
+        moves = 3 if form is None else 2 if isinstance(likelihood, WideLikelihood) else 1
+        return cls(
+            prior, units, values, origin, form, free_prior, likelihood, moves if sampler == "auto" else 0
+        )
 
     def start(self, noise: Noise) -> State:
         centre, spread, typical = self.origin

@@ -20,6 +20,7 @@ from ..._sampling.least_squares import Factor, LeastSquares, Wide
 from ..._sampling.moves.global_scale import random_walk
 from ..._sampling.moves.local import LocalVariances, draw_with_local_move, with_own_integrated_out
 from ..._sampling.moves.metropolis import any_step, choose, metropolis
+from ..._sampling.moves.stretch import Stretch
 from ..._variates.gamma import log_gamma
 from ..._variates.gig import log_gig
 from ..._variates.inverse_gaussian import inverse_gaussian
@@ -176,23 +177,35 @@ class GammaMixture(Prior):
         scales, factor = self._move_global(state.scales, working, noise)
         if self._learns_shape:
             scales, factor = self._move_shape_with_variances(scales, factor, working, noise)
-        beta, sigma, moved = draw_with_local_move(working, factor, self._variances(scales, noise), noise)
+        beta, sigma, moved = draw_with_local_move(working, factor, self.local_variances(scales, noise), noise)
         scales = scales | {"log_variance": moved}
         if isinstance(working, Wide):
             # That move skips variances too small for the data to notice, which `update` only inches along.
-            beta, moved = with_own_integrated_out(working, beta, sigma, self._variances(scales, noise), noise)
+            beta, moved = with_own_integrated_out(
+                working, beta, sigma, self.local_variances(scales, noise), noise
+            )
             scales = scales | {"log_variance": moved}
         if self._learns_shape:
             scales, beta = self._move_shape_with_spike(scales, beta, sigma, working, noise)
         return state._replace(beta=beta, sigma=sigma, scales=self.update(scales, beta, sigma, noise))
 
-    def _variances(self, scales: Scales, noise: Noise) -> LocalVariances:
+    def local_variances(self, scales: Scales, noise: Noise) -> LocalVariances:
         def log_prior(log_variance: Array) -> Array:
             log_gammas = self._log_gammas(scales | {"log_variance": log_variance})
             return _log_gamma_density(log_gammas, scales["shape"]) - math.log(self._power)
 
         fresh = self._fresh_log_variance(scales, noise)
         return LocalVariances(scales["log_variance"], fresh, log_prior, floor=_FLOOR)
+
+    def with_local_variances(self, scales: Scales, log_variance: Array) -> Scales:
+        return scales | {"log_variance": log_variance}
+
+    def stretch(self) -> Stretch | None:
+        return self._stretched if self._learns_global else None
+
+    def _stretched(self, scales: Scales, factor: Array) -> tuple[Scales, Array]:
+        moved = {name: scales[name] + 2 * jnp.log(factor) for name in ("log_global", "log_variance")}
+        return scales | moved, self._log_global_prior(moved["log_global"])
 
     def _move_global(self, scales: Scales, working: LeastSquares, noise: Noise) -> tuple[Scales, Factor]:
         """Stretch all the variances together, with beta and sigma integrated out."""
@@ -201,12 +214,11 @@ class GammaMixture(Prior):
         factor_at = working.along(self.precision(scales))
 
         def evaluate(stretch: Array) -> tuple[Array, Factor]:
-            factor, log_global = factor_at(stretch**-2), scales["log_global"] + 2 * jnp.log(stretch)
-            return working.log_evidence(factor) + self._log_global_prior(log_global), factor
+            factor = factor_at(stretch**-2)
+            return working.log_evidence(factor) + self._stretched(scales, stretch)[1], factor
 
         stretch, factor = random_walk(evaluate, jnp.ones(()), noise, 3 if isinstance(working, Wide) else 1)
-        stretched = {name: scales[name] + 2 * jnp.log(stretch) for name in ("log_global", "log_variance")}
-        return scales | stretched, factor
+        return self._stretched(scales, stretch)[0], factor
 
     def _move_shape_with_spike(
         self, scales: Scales, beta: Array, sigma: Array, working: LeastSquares, noise: Noise
