@@ -13,7 +13,8 @@ from .._api.batch import local
 from .._api.options import ModelOptions
 from .._data.lost import LostRows
 from .._results.lost_rows import lost_by_problem
-from .._sampling.driver import Schedule, progress_bar
+from .._sampling.driver import Schedule
+from .._sampling.progress import progress_bar
 from .document import Section
 from .folder import Folder
 from .options import SHARED_KEYS, Part, model_options, read_part, schedule_options

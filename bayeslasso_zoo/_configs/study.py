@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from .. import _checks
-from .._sampling.driver import progress_bar
+from .._sampling.progress import progress_bar
 from .._studies import studies
 from .._studies.study import Replicate, Setting
 from .document import Section

@@ -4,16 +4,13 @@ Blocks give the progress bar and Ctrl-C their turn.
 """
 
 import math
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from tqdm.auto import tqdm
 
 from .. import _checks
 from .._errors import SamplingError
@@ -22,6 +19,7 @@ from .._storage.schema import saved
 from .._variates.noise import keys_from_seed
 from .blocks import advance, capacity, start
 from .kernel import Kernel
+from .progress import progress_bar
 
 LEAST_IN_SCHEDULE = {"chains": 1, "draws": 1, "warmup": 0, "thin": 1, "seed": 0}
 _BLOCK_SECONDS = 0.1
@@ -136,13 +134,6 @@ class _Run:
             for future in finished:
                 future.result()
             on_tick()
-
-
-def progress_bar(total: int | None, progress: bool | None) -> Any:
-    if progress is None:
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        return tqdm(total=total, desc="Sampling", disable=not watched, delay=0.5, leave=False)
-    return tqdm(total=total, desc="Sampling", disable=not progress)
 
 
 def run_chains(kernel: Kernel, schedule: Schedule, progress: bool | None) -> dict[str, np.ndarray]:

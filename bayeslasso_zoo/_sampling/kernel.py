@@ -52,6 +52,13 @@ class Kernel(Node):
         """One draw, by name, in the user's units."""
         raise NotImplementedError
 
+    def work(self) -> float | None:
+        """The mean cost of an iteration, in the units of `work.py`. None has it counted from the step.
+
+        State it if the step has a costly branch that it seldom takes, or a long loop of varying length.
+        """
+        return None
+
     def suits_cpu_lanes(self) -> bool:
         """Whether an iteration is small algebra alone, which a CPU does faster for many chains at once."""
         return False

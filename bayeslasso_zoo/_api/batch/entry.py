@@ -7,7 +7,8 @@ from typing import Any, Literal
 from ... import _checks
 from ..._core.prior import Prior
 from ..._errors import ConvergenceWarning, DataWarning, warn
-from ..._sampling.driver import Schedule, progress_bar
+from ..._sampling.driver import Schedule
+from ..._sampling.progress import progress_bar
 from ...families._base import Family
 from ..options import ModelOptions
 from . import local
