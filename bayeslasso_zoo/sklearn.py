@@ -38,6 +38,9 @@ except ImportError as error:
         "bayeslasso_zoo.sklearn needs scikit-learn 1.6 or later: install it with pip"
     ) from error
 
+# The first is what any other type is converted to.
+_AS_GIVEN: Any = {"dtype": [float, np.int8, np.uint8, np.int16, np.uint16, bool], "accept_sparse": "csr"}
+
 __all__ = ["ShrinkageClassifier", "ShrinkageRegressor"]
 
 
@@ -65,7 +68,7 @@ class _Shrinkage(BaseEstimator):
         self.standardize = standardize
         self.random_state = random_state
 
-    def _sample(self, X: np.ndarray, y: pd.Series, default: str, binary: bool) -> tuple[np.ndarray, float]:
+    def _sample(self, X: Any, y: pd.Series, default: str, binary: bool) -> tuple[np.ndarray, float]:
         """Fit, and return the posterior mean slopes and intercept."""
         family = resolve_family(self.family or default)
         if family.binary != binary or not (isinstance(family, PredictorFamily) and family.independent_rows):
@@ -83,8 +86,9 @@ class _Shrinkage(BaseEstimator):
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
         options = {name: getattr(self, name) for name in ("prior", "sampler", "chains", "draws", "warmup")}
+        named = hasattr(self, "feature_names_in_") and isinstance(X, np.ndarray)
         self.fit_ = fit(
-            pd.DataFrame(X, columns=self.feature_names_in_) if hasattr(self, "feature_names_in_") else X,
+            pd.DataFrame(X, columns=self.feature_names_in_, copy=False) if named else X,
             y,
             family=family,
             intercept=self.fit_intercept,
@@ -99,8 +103,13 @@ class _Shrinkage(BaseEstimator):
         check_is_fitted(self)
         X = _in_numbers(X, fitting=False)
         with _locating_faults(X):
-            values = validate_data(self, X, reset=False, dtype=float)
+            values = validate_data(self, X, reset=False, **_AS_GIVEN)
         return self.fit_.predict(values)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
 
 
 def _in_numbers(X: Any, *, fitting: bool) -> Any:
@@ -191,7 +200,7 @@ class ShrinkageRegressor(RegressorMixin, _Shrinkage):
         if isinstance(y, pd.Series) and y.dtype.kind in "OM":
             y = pd.Series(as_numbers(y, str(name or "y")), y.index, name=name)
         with _locating_faults(X, y):
-            X, y = validate_data(self, X, y, y_numeric=True, dtype=float, ensure_min_samples=2)
+            X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2, **_AS_GIVEN)
         self.coef_, self.intercept_ = self._sample(X, pd.Series(y, name=name), "gaussian", binary=False)
         return self
 
@@ -214,7 +223,7 @@ class ShrinkageClassifier(ClassifierMixin, _Shrinkage):
         require_same_rows(X, y)
         X, y = _in_numbers(X, fitting=True), _in_one_spelling(y)
         with _locating_faults(X, y):
-            X, y = validate_data(self, X, y, dtype=float, ensure_min_samples=2)
+            X, y = validate_data(self, X, y, ensure_min_samples=2, **_AS_GIVEN)
             check_classification_targets(y)
         if (kind := type_of_target(y, input_name="y", raise_unknown=True)) != "binary":
             raise ValueError(f"Only binary classification is supported. The type of the target is {kind}.")

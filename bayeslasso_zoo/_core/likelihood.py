@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from .._data.compact import incomplete_rows
 from .._data.design import Design
 from .._data.encoder import Encoder
 from .._data.layout import Layout, Trait
@@ -14,6 +15,7 @@ from .._errors import listing
 from .._node import Node
 from .._sampling.kernel import Draws, Kernel
 from .hierarchy import Hierarchy
+from .obstacle import Obstacle
 from .prior import Prior
 
 
@@ -60,6 +62,10 @@ class Likelihood(Node):
         """Refuse a design that the family cannot fit under any prior."""
         design.require_identified_free_terms()
 
+    def obstacle(self, design: Design, rows: Rows, draws: Draws) -> Obstacle | None:
+        """What these draws show to be in the way of convergence, if anything."""
+        return None
+
     def copies(self) -> tuple[str, ...]:
         """Labels for each term's coefficients, if it has several."""
         return ()
@@ -86,7 +92,7 @@ class Likelihood(Node):
         if new is None:
             return fitted
         X, labels = encoder.encode_new(new)
-        return Rows(X, labels, incomplete=np.isnan(X).any(axis=1))
+        return Rows(X, labels, incomplete=incomplete_rows(X))
 
     def mean(self, draws: Draws, rows: Rows) -> np.ndarray:
         """The expected response: (sample, row, ...)."""
@@ -132,7 +138,7 @@ def take_saved_extras(family: Likelihood) -> dict[str, np.ndarray]:
     return {name: values for name, values in extras.items() if len(values)}
 
 
-def linear_predictor(draws: Draws, X: np.ndarray) -> np.ndarray:
+def linear_predictor(draws: Draws, X: Any) -> np.ndarray:
     """intercept + X beta: (sample, row), and then the outcome if beta has that axis."""
     beta = draws["beta"]
     predictor = beta @ X.T if beta.ndim == 2 else X @ beta

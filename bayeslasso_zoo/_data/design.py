@@ -16,7 +16,7 @@ from .._errors import DataWarning, listing, warn
 from .._node import Node
 from .._storage.schema import saved
 from .encoder import Encoder
-from .matrix import Matrix, row_chunks
+from .matrix import Columns, Matrix
 
 _BASES_THAT_HOLD_A_CONSTANT = {
     r"\bcr\((?!.*constraints)": 'add constraints="center" to cr()',
@@ -46,8 +46,8 @@ class Units(Node):
 @dataclass(frozen=True)
 class Design:
     encoder: Encoder
-    X: np.ndarray
-    """In the user's units. `standardized` makes scaled copies of the parts that are needed."""
+    X: Any
+    """As in `Rows`. `standardized` makes scaled copies of the parts that are needed."""
     centre: np.ndarray
     scale: np.ndarray
     penalized: np.ndarray
@@ -55,7 +55,7 @@ class Design:
     """Positions of the unpenalised columns. Constant columns are in neither list."""
 
     @classmethod
-    def build(cls, encoder: Encoder, X: np.ndarray, *, unpenalized: Any, standardize: bool) -> Self:
+    def build(cls, encoder: Encoder, X: Any, *, unpenalized: Any, standardize: bool) -> Self:
         free = positions(encoder, unpenalized, "unpenalized")
         design = cls.measure(encoder, X, free, _checks.flag("standardize", standardize))
         design.report_constant()
@@ -67,7 +67,7 @@ class Design:
             warn(f"the coefficient of the constant column {names} is fixed at 0", DataWarning)
 
     @classmethod
-    def measure(cls, encoder: Encoder, X: np.ndarray, unpenalized: Any, standardize: bool) -> Self:
+    def measure(cls, encoder: Encoder, X: Any, unpenalized: Any, standardize: bool) -> Self:
         """Like `build`, from the positions of the unpenalised columns, and without a warning."""
         n, p = X.shape
         mean = X.mean(axis=0)
@@ -75,7 +75,7 @@ class Design:
         # Values that differ only by rounding, as 0.1 + 0.2 and 0.3 do, are constant.
         flat = high - low <= 4 * np.finfo(float).eps * size
         unit = np.where(size > 0, size, 1)
-        squares = sum((((X[rows] - mean) / unit) ** 2).sum(axis=0) for rows in row_chunks(n, p))
+        squares = Matrix.of(X).part(slice(None), mean, unit).squares()
         spread = np.where(flat, unit, unit * np.sqrt(squares / max(n - 1, 1)))
         # Without an intercept, a column of ones is the user's own.
         constant = flat if encoder.intercept else size == 0
@@ -111,25 +111,38 @@ class Design:
         return self.matrix(self.active).gram()
 
     def same_as(self, other: "Design") -> bool:
-        arrays = ("X", "centre", "scale", "penalized", "free")
-        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in arrays) and repr(
-            self.encoder
-        ) == repr(other.encoder)
+        arrays = ("centre", "scale", "penalized", "free")
+        return (
+            all(np.array_equal(getattr(self, name), getattr(other, name)) for name in arrays)
+            and Matrix.of(self.X).same_as(Matrix.of(other.X))
+            and repr(self.encoder) == repr(other.encoder)
+        )
 
     def names(self, columns: Iterable[int]) -> list[str]:
         return [self.encoder.names[j] for j in columns]
 
     def matrix(self, columns: np.ndarray) -> Matrix:
-        return Matrix(self.X, columns, self.centre[columns], self.scale[columns])
+        return Matrix.of(self.X).part(columns, self.centre[columns], self.scale[columns])
 
     def standardized(self, columns: np.ndarray) -> np.ndarray:
         return self.matrix(columns).dense()
 
     def coefficient_rows(self, intercept: bool) -> np.ndarray:
         """The standardised active columns as (coefficient, row), after a row of ones for an intercept."""
-        rows = np.ones((intercept + len(self.active), len(self.X)))
-        rows[int(intercept) :] = self.standardized(self.active).T
-        return rows
+        return np.asarray(Columns(self.matrix(self.active), intercept))
+
+    @property
+    def is_compact(self) -> bool:
+        """Whether X is large, and sparse or of small integers, so that it should not be expanded."""
+        return isinstance(self.X, Matrix)
+
+    def columns(self, intercept: bool) -> Any:
+        """`coefficient_rows`, or `Columns` that stand for them if X is compact."""
+        return (
+            Columns(self.matrix(self.active), intercept)
+            if self.is_compact
+            else self.coefficient_rows(intercept)
+        )
 
     def require_identified_free_terms(self) -> None:
         """A flat prior needs columns that the data can tell apart."""

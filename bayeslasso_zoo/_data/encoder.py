@@ -25,6 +25,7 @@ from .columns import (
     levels_of,
     note_slopes_from_text,
 )
+from .compact import compact
 from .dates import date_error, holds_dates
 from .expressions import Expression
 from .notes import GatheredNotes
@@ -114,6 +115,8 @@ Term = list[tuple[Source, bool]]
 class Encoder:
     terms: list[Term]
     intercept: bool
+    table: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+    """The fitted variables, kept where the model's columns do not show them. It is not saved."""
 
     @classmethod
     def numeric(cls, names: Iterable[str], intercept: bool) -> Self:
@@ -148,6 +151,8 @@ class Encoder:
         term_names = [":".join(piece.text for piece in term) for term in terms]
         if repeated := repeats(term_names) or repeats(encoder.names):
             raise ValueError(f"two columns of the model would both be named {listing(repeated)}: rename one")
+        if any(len(term) > 1 or term[0].computed for term in terms):
+            encoder.table = frame[encoder.variables].copy()
         return encoder
 
     @cached_property
@@ -168,6 +173,11 @@ class Encoder:
     @cached_property
     def variables(self) -> list[str]:
         return variables_of(source.piece for term in self.terms for source, _ in term)
+
+    @cached_property
+    def _copies_columns(self) -> bool:
+        """Whether the model's columns are the table's own."""
+        return all(len(term) == 1 and term[0][0].is_plain for term in self.terms)
 
     def smooth_components(self) -> dict[str, list[int]]:
         """Positions of the columns whose squared coefficients add up to a roughness, by component.
@@ -208,8 +218,16 @@ class Encoder:
         _copy_columns(frame, copied, X)
         return X
 
-    def encode_new(self, new: Any) -> tuple[np.ndarray, pd.Index]:
-        """The model's columns and the row labels for new data; incomplete rows become NaN."""
+    def encode_new(self, new: Any) -> tuple[Any, pd.Index]:
+        """The model's columns and the row labels for new data; incomplete rows hold NaN."""
+        if (matrix := compact(new)) is not None and self._copies_columns:
+            if is_table(new):
+                places = pd.DataFrame(
+                    [np.arange(matrix.shape[1])], columns=[str(name) for name in new.columns]
+                )
+                return matrix.part(select_columns(places, self.variables).to_numpy()[0]), new.index
+            self._require_width(matrix.shape)
+            return matrix, pd.RangeIndex(len(matrix))
         frame = select_columns(self.new_frame(new), self.variables)
         complete = frame.notna().all(axis=1).to_numpy(bool)
         X = np.full((len(frame), len(self.names)), np.nan)
@@ -231,12 +249,15 @@ class Encoder:
         values = as_array(as_series(new) if is_column(new) else new, "the new data")
         if values.ndim < 2:
             values = values.reshape((-1, 1) if width == 1 else (1, -1))
-        if values.ndim != 2 or values.shape[1] != width:
+        self._require_width(values.shape)
+        return as_frame(pd.DataFrame(values, columns=self.variables, copy=False))
+
+    def _require_width(self, shape: tuple[int, ...]) -> None:
+        if shape[1:] != (width := len(self.variables),):
             raise ValueError(
                 f"the new data must have the {width} columns {listing(self.variables)}, "
-                f"but have shape {values.shape}"
+                f"but have shape {shape}"
             )
-        return as_frame(pd.DataFrame(values, columns=self.variables, copy=False))
 
 
 def _numeric_columns(frame: pd.DataFrame) -> set[str]:

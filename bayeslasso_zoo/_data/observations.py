@@ -1,19 +1,21 @@
 """Accept a formula with a table, or X with y, and return the rows that can be fitted."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .. import _checks
-from .._errors import DataWarning, listing, warn
+from .._errors import DataWarning, listing, repeats, warn
 from .columns import first_row
+from .compact import compact, gaps_in
 from .dates import packed_dates
 from .encoder import Encoder, select_columns
 from .formula import parse
 from .lost import LostRows
+from .matrix import Matrix
 from .notes import GatheredNotes
 from .pairing import require_same_rows
 from .pieces import Piece, evaluate, variables_of
@@ -27,7 +29,7 @@ the cells that a function of (responses, extras) marks, with their columns side 
 @dataclass(frozen=True)
 class Observations:
     encoder: Encoder
-    X: np.ndarray
+    X: np.ndarray | Matrix
     """A private copy of the model's columns, in the user's units."""
     responses: pd.DataFrame
     """In the order that the user gave them; the family decides what they mean."""
@@ -72,7 +74,8 @@ def _from_pair(
             "('y ~ .', data), or the predictors and then the response's values, as in (X, y)"
         )
     responses = response_frame(data)
-    predictors = _predictor_frame(source)
+    matrix = None if extras else compact(source)
+    predictors = _predictor_frame(source) if matrix is None else _gaps_frame(source, matrix)
     if len(predictors) != len(responses):
         raise ValueError(f"X has {len(predictors)} rows but y has {len(responses)}")
     require_same_rows(source, data)
@@ -84,6 +87,10 @@ def _from_pair(
     keep, lost = _complete_rows(required, missing, list(responses.columns))
     if not keep.all():
         predictors, responses, further = predictors[keep], responses[keep], further[keep]
+    if matrix is not None:
+        encoder = Encoder.numeric(_names_of(source), intercept)
+        kept = replace(matrix, values=matrix.values.copy()) if keep.all() else matrix[keep]
+        return Observations(encoder, kept, responses, further, None, lost)
     if predictors.columns.is_unique and all(dtype == np.float64 for dtype in predictors.dtypes):
         X = predictors.to_numpy(copy=True)
         if not np.isinf(X).any():
@@ -117,6 +124,22 @@ def _from_formula(
     responses = pd.DataFrame({name: value.array for name, value in values.items()}, frame.index)
     encoder = Encoder.learn(formula.terms, formula.intercept and intercept, frame)
     return Observations(encoder, encoder.encode(frame), responses, frame[extras], text, lost)
+
+
+def _names_of(X: Any) -> list[str]:
+    if not is_table(X):
+        return [f"x{j}" for j in range(X.shape[1])]
+    names = [str(name) for name in X.columns]
+    if repeated := repeats(names):
+        raise ValueError(f"the data have more than one column named {listing(repeated)}")
+    return names
+
+
+def _gaps_frame(X: Any, matrix: Matrix) -> pd.DataFrame:
+    """The row labels of a compact X, with just those columns that have missing values."""
+    columns = np.unique(gaps_in(matrix)[1])
+    labels = X.index if is_table(X) else pd.RangeIndex(len(matrix))
+    return pd.DataFrame(matrix.take_columns(columns), labels, [f"x{j}" for j in columns])
 
 
 def _predictor_frame(X: Any) -> pd.DataFrame:

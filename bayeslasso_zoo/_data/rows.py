@@ -12,8 +12,8 @@ from .matrix import row_chunks
 
 @dataclass(frozen=True)
 class Rows:
-    X: np.ndarray
-    """The model's columns, in the user's units."""
+    X: Any
+    """The model's columns, in the user's units: an array, or a `Matrix` if they are large and compact."""
     labels: pd.Index
     y: Any = None
     """As the family coded it; None for rows that are to be predicted."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.likelihood import Likelihood
 from .._data.design import Design
-from .._data.matrix import row_chunks
+from .._data.matrix import Columns, row_chunks, squares_of
 from .._data.rows import Rows
 from .._optimize.descent import Unbounded
 from .._optimize.losses import WithFreePrior
@@ -149,5 +149,5 @@ def inverted(information: np.ndarray) -> np.ndarray:
     return vectors / values @ vectors.T / norms
 
 
-def tolerance_for(columns: np.ndarray) -> np.ndarray:
-    return PRECISION * np.sqrt(np.einsum("ij,ij->i", columns, columns) / columns.shape[1])
+def tolerance_for(columns: np.ndarray | Columns) -> np.ndarray:
+    return PRECISION * np.sqrt(squares_of(columns) / columns.shape[1])

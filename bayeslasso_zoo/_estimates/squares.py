@@ -33,7 +33,9 @@ class Squares(Regression):
     def of(cls, family: Likelihood, design: Design, rows: Rows, sigma2_prior: Any = None) -> Self:
         mean = float(rows.y.mean()) if design.intercept else 0.0
         y, n, matrix = rows.y - mean, len(rows), design.matrix(design.active)
-        if len(design.active) > n:
+        if design.is_compact:
+            loss = from_root(matrix.T * n**-0.5, y @ matrix / n)
+        elif len(design.active) > n:
             root = np.ascontiguousarray(matrix.dense().T)
             root /= np.sqrt(n)
             loss = from_root(root, root @ y / np.sqrt(n))

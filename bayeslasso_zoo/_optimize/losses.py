@@ -1,7 +1,7 @@
 """Losses that see the coefficients through a linear predictor, and priors added to any loss."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from .quadratic import Loss, Quadratic, from_root
 
 @dataclass
 class PredictorLoss(Loss):
-    columns: np.ndarray
-    """(coefficient, row)."""
+    columns: Any
+    """(coefficient, row), as an array or as `Columns`."""
 
     def predictor(self, beta: np.ndarray) -> np.ndarray:
         used = np.flatnonzero(beta)
-        return beta[used] @ self.columns[used] if 4 * len(used) < len(beta) else beta @ self.columns
+        few = isinstance(self.columns, np.ndarray) and 4 * len(used) < len(beta)
+        return beta[used] @ self.columns[used] if few else beta @ self.columns
 
     def reach(self, step: np.ndarray) -> float:
         return float(np.abs(self.predictor(step)).max())
@@ -24,7 +25,7 @@ class PredictorLoss(Loss):
     def restrict(self, kept: np.ndarray) -> Loss:
         return replace(self, columns=self.columns[kept])
 
-    def about(self, beta: np.ndarray, score: np.ndarray, root: np.ndarray) -> Quadratic:
+    def about(self, beta: np.ndarray, score: np.ndarray, root: Any) -> Quadratic:
         """The expansion with this score and the Hessian root root'."""
         return from_root(root, score + root @ (beta @ root))
 

@@ -1,4 +1,4 @@
-"""Smooth losses, and the two ways of storing a quadratic one."""
+"""Smooth losses, and the ways of storing a quadratic one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,9 +7,12 @@ from typing import ClassVar
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
+from .._data.matrix import Columns, require_room_for_gram, row_chunks
+
 # Added to the diagonal, in proportion, so that a singular Newton system still gives a direction.
 _DAMPING, _LOW_RANK_DAMPING = 1e-12, 1e-8
 _NEGLIGIBLE = 1e-13
+_LARGEST_STORED = 2048
 
 
 class Loss:
@@ -178,9 +181,65 @@ class LowRank(Quadratic):
         return LowRank(root, self.score(about) + root @ (about @ root))
 
 
-def from_root(root: np.ndarray, moment: np.ndarray) -> Quadratic:
-    """The cheaper form of the quadratic whose Hessian is root root'."""
+@dataclass
+class Implicit(Quadratic):
+    """H = root root' + diag(extra), for columns that are too many to expand or to multiply out."""
+
+    root: Columns
+    extra: np.ndarray
+    moment: np.ndarray
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        return (self.root @ (vectors @ self.root).T).T + self.extra * vectors
+
+    def diagonal(self) -> np.ndarray:
+        return self.root.squares() + self.extra
+
+    def dense(self) -> np.ndarray:
+        return self.root.gram() + np.diag(self.extra)
+
+    def majorant(self) -> np.ndarray:
+        """By the trace, which bounds the largest eigenvalue."""
+        return _norms(self) ** 2 * len(self.moment)
+
+    def compact(self, deviations: np.ndarray) -> np.ndarray:
+        size, rows = self.root.shape
+        if size <= rows or self.extra.any():
+            return self.dense() * np.outer(deviations, deviations)
+        require_room_for_gram(rows, copies=4)
+        parts = (np.arange(size)[part] for part in row_chunks(size, rows))
+        roots = (np.asarray(self.root[kept]) * deviations[kept, None] for kept in parts)
+        return sum((root.T @ root for root in roots), np.zeros((rows, rows)))
+
+    def solve(self, extra: np.ndarray, vector: np.ndarray) -> np.ndarray | None:
+        """By conjugate gradients. A solution that stops short is still a direction of descent."""
+        from scipy.sparse.linalg import LinearOperator, cg  # slow to import
+
+        if (extra < 0).any():
+            return None
+        squares, shape = _norms(self) ** 2, (len(vector),) * 2
+        extra = np.maximum(extra, _LOW_RANK_DAMPING * squares)
+        system = LinearOperator(shape, lambda v: self.times(v) + extra * v, dtype=float)
+        scaling = LinearOperator(shape, lambda v: v / (squares + extra), dtype=float)
+        return cg(system, vector, rtol=1e-10, maxiter=1000, M=scaling)[0]
+
+    def restrict(self, kept: np.ndarray) -> Quadratic:
+        part, extra = from_root(self.root[kept], self.moment[kept]), self.extra[kept]
+        return part.reshaped(np.zeros(len(kept)), 1, extra) if extra.any() else part
+
+    def reshaped(self, about: np.ndarray, multiple: float, extra: np.ndarray | None = None) -> "Implicit":
+        added = multiple * self.extra + (0 if extra is None else extra)
+        new = Implicit(self.root * np.sqrt(multiple), added, self.moment)
+        new.moment = self.score(about) + new.times(about)
+        return new
+
+
+def from_root(root: np.ndarray | Columns, moment: np.ndarray) -> Quadratic:
+    """The cheapest form of the quadratic whose Hessian is root root'."""
     size, rows = root.shape
+    if isinstance(root, Columns):
+        stored = size <= min(rows, _LARGEST_STORED)
+        return Gram(root.gram(), moment) if stored else Implicit(root, np.zeros(size), moment)
     return LowRank(root, moment) if size > max(2 * rows, 64) else Gram(root @ root.T, moment)
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 from .. import _checks
 from .._core.hierarchy import Hierarchy
 from .._core.likelihood import only_response
+from .._core.obstacle import Obstacle
 from .._core.prior import Prior
 from .._data.columns import is_categorical, levels_of
 from .._data.design import Design
@@ -29,6 +30,7 @@ from .._terms.elimination import eliminate, eliminate_wide
 from ._predictor.chain import Origin, PredictorChain, Report
 from ._predictor.family import PredictorFamily
 from ._predictor.forms import Conjugate
+from ._predictor.obstacles import collapse_of_sigma
 
 _LEAST_SPREAD = 1e-140
 
@@ -71,6 +73,9 @@ class Gaussian(PredictorFamily):
             raise ValueError(
                 f"{len(design.X)} rows cannot estimate sigma beside {len(design.free)} unpenalized columns"
             )
+
+    def obstacle(self, design: Design, rows: Rows, draws: Draws) -> Obstacle | None:
+        return collapse_of_sigma(design, rows, draws) if self.sigma2_prior is None else None
 
     def _require_proper(self, design: Design, prior: Prior) -> None:
         # Under a prior that ignores sigma, an exact fit keeps a positive likelihood as sigma falls to 0.

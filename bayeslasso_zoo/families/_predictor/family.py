@@ -11,6 +11,7 @@ from jax import Array
 
 from ..._core.hierarchy import Hierarchy
 from ..._core.likelihood import linear_predictor, only_response
+from ..._core.obstacle import Obstacle
 from ..._core.prior import Prior
 from ..._core.problem import Problem
 from ..._data.columns import as_numbers
@@ -27,13 +28,14 @@ from ..._results.estimates import Mode, Path
 from ..._sampling.kernel import Draws, Kernel, Values
 from ..._sampling.moves.predictor_likelihood import Objective, TallLikelihood, WideLikelihood
 from ..._terms.unpenalized import FreePrior
-from .._base import Family
 from .chain import Origin, PredictorChain, PredictorModel, Report
 from .forms import GaussianForm, NormalApproximation
+from .obstacles import separation
 from .rowwise import RowLoss, RowObjective, log_densities, typical_values
+from .views import PredictorViews
 
 
-class PredictorFamily(Family):
+class PredictorFamily(PredictorViews):
     """Everything follows from `log_density`, `expected` and `draw`; the rest have defaults."""
 
     intercept_prior: tuple[float, float] | None = None
@@ -74,6 +76,9 @@ class PredictorFamily(Family):
         if not self._fits_intercept(design) and not len(design.active):
             raise ValueError(f"the {self.name} model needs at least one predictor that varies")
 
+    def obstacle(self, design: Design, rows: Rows, draws: Draws) -> Obstacle | None:
+        return separation(self, design, rows, draws, self.separation)
+
     def mean(self, draws: Draws, rows: Rows) -> np.ndarray:
         return self.expected(linear_predictor(draws, rows.X), _by_sample(draws))
 
@@ -113,9 +118,7 @@ class PredictorFamily(Family):
         if self.approximate:
             return PredictorChain(*shared, self._approximation(design, rows), free_prior)
         form = self.gaussian_form(likelihood, sampler)
-        # Gradient moves do all the work without a Gibbs step, and most of it when p > n.
-        moves = 3 if form is None else 2 if isinstance(likelihood, WideLikelihood) else 1
-        return PredictorChain(*shared, form, free_prior, likelihood, moves if sampler == "auto" else 0)
+        return PredictorChain.suited_to(*shared, form, free_prior, likelihood, sampler)
 
     def model(self, design: Design, rows: Rows, prior: Prior) -> Hierarchy:
         likelihood = self._likelihood(design, rows, prior)
@@ -166,7 +169,7 @@ class PredictorFamily(Family):
 
     def regression(self, design: Design, rows: Rows, own: Values | None = None) -> Regression:
         """For the optimisers. The family's parameters are held at `own`, or else at typical values."""
-        columns = design.coefficient_rows(self._fits_intercept(design))
+        columns = design.columns(self._fits_intercept(design))
         loss = RowLoss(columns, self._unlabelled(), rows.y, typical_values(self) if own is None else own)
         return Regression(
             self, design, rows, loss, tolerance_for(columns), self._free_prior(design), self.separation
