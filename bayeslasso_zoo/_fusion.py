@@ -14,7 +14,6 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import ClosedJaxpr, jaxpr_as_fun, jaxprs_in_params
 
 from ._runtime import with_value
 
@@ -39,27 +38,46 @@ _LARGEST_VEILED = 1024
 _hints_allowed = ContextVar("hints_allowed", default=jax.__version_info__ < (0, 11))
 
 
-def fused(function: Callable[..., _T], largest_reduction: int = _LARGEST_REDUCTION) -> Callable[..., _T]:
-    """`function`, hinted for the CPU if it is all plain arithmetic, and otherwise unchanged."""
+def fused(
+    function: Callable[..., _T], largest_reduction: int = _LARGEST_REDUCTION, *, likely: bool = True
+) -> Callable[..., _T]:
+    """`function`, hinted for the CPU if it is all plain arithmetic, and otherwise unchanged.
+
+    It is traced once if `likely` guesses rightly whether it is plain, and otherwise twice.
+    """
 
     def call(*args: Any) -> _T:
         if not _hints_allowed.get():
             return function(*args)
-        traced, shapes = without_hints(jax.make_jaxpr(lambda *args: function(*args), return_shape=True))(
-            *args
-        )
-        if not _is_plain(traced.jaxpr, largest_reduction):
+        if not likely:
+            whole = _Traced(function, args)
+            if not _is_plain(whole.jaxpr, largest_reduction):
+                return whole.unflatten(whole.run(*whole.operands))
+        bare = _Traced(without_hints(function), args)
+        if not _is_plain(bare.jaxpr, largest_reduction):
             return function(*args)
-        closed_over = len(traced.consts)
-
-        def plain(*operands: Any) -> Any:
-            return jaxpr_as_fun(ClosedJaxpr(traced.jaxpr, operands[:closed_over]))(*operands[closed_over:])
-
-        operands = [*traced.consts, *jax.tree.leaves(args)]
-        results = lax.platform_dependent(*operands, cpu=functools.partial(_hinted, plain), default=plain)
-        return jax.tree.unflatten(jax.tree.structure(shapes), results)
+        hinted = functools.partial(_hinted, bare.run)
+        return bare.unflatten(lax.platform_dependent(*bare.operands, cpu=hinted, default=bare.run))
 
     return call
+
+
+def are_small(tree: Any) -> bool:
+    """Whether every array is short enough for a product with it to be plain arithmetic."""
+    return all(jnp.size(leaf) <= _LARGEST_REDUCTION for leaf in jax.tree.leaves(tree))
+
+
+class _Traced:
+    """A call as a function of flat operands, among which are the values that it closed over."""
+
+    def __init__(self, function: Callable[..., Any], args: tuple[Any, ...]) -> None:
+        closed, shapes = jax.make_jaxpr(lambda *args: function(*args), return_shape=True)(*args)
+        self.jaxpr, self._closed_over = closed.jaxpr, len(closed.consts)
+        self.operands = [*closed.consts, *jax.tree.leaves(args)]
+        self.unflatten = jax.tree.structure(shapes).unflatten
+
+    def run(self, *operands: Any) -> Any:
+        return jax.core.eval_jaxpr(self.jaxpr, operands[: self._closed_over], *operands[self._closed_over :])
 
 
 def _hinted(plain: Callable[..., Any], *operands: Any) -> Any:
@@ -94,10 +112,18 @@ def without_hints(function: Callable[..., _T]) -> Callable[..., _T]:
     return with_value(_hints_allowed, False, function)
 
 
+def _inner_jaxprs(equation: Any) -> list[Any]:
+    values = [
+        v for param in equation.params.values() for v in (param if isinstance(param, tuple) else [param])
+    ]
+    # Their class has no name in JAX's stable interface.
+    return [value for value in values if hasattr(value, "eqns")]
+
+
 def _is_plain(jaxpr: Any, largest_reduction: int) -> bool:
     for equation in jaxpr.eqns:
         name = equation.primitive.name
-        inner = jaxprs_in_params(equation.params)
+        inner = _inner_jaxprs(equation)
         if name.startswith(_NOT_FUSABLE) or not all(_is_plain(part, largest_reduction) for part in inner):
             return False
         if name.startswith(("dot_", "reduce_", "argm")) and any(
@@ -113,7 +139,6 @@ def _is_plain(jaxpr: Any, largest_reduction: int) -> bool:
 
 def calls_lapack(jaxpr: Any) -> bool:
     return any(
-        equation.primitive.name.startswith(_LAPACK)
-        or any(map(calls_lapack, jaxprs_in_params(equation.params)))
+        equation.primitive.name.startswith(_LAPACK) or any(map(calls_lapack, _inner_jaxprs(equation)))
         for equation in jaxpr.eqns
     )

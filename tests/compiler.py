@@ -7,17 +7,12 @@ from unittest import mock
 
 import jax
 
-from bayeslasso_zoo._sampling import blocks, driver
+from bayeslasso_zoo._programs import program, store
 
 # XLA aborts on a flag that it does not know, so other versions keep their defaults.
 _KNOWN = jax.__version_info__[:2] == (0, 10)
 _DEFAULT = {"xla_cpu_use_fusion_emitters": True, "xla_cpu_parallel_codegen_split_count": 32}
 _QUICK = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
-
-_AS_SHIPPED = {
-    name: jax.jit(getattr(blocks, name).__wrapped__, compiler_options=_DEFAULT if _KNOWN else None)
-    for name in ("start", "advance")
-}
 
 
 def compile_quickly():
@@ -27,8 +22,15 @@ def compile_quickly():
 
 
 @contextlib.contextmanager
+def temporary_store():
+    """Workers and subprocesses share the library's programs for one run, and never touch the user's."""
+    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, {store.VARIABLE: folder}):
+        yield
+
+
+@contextlib.contextmanager
 def shared_cache():
-    """Workers and subprocesses reuse each other's programs, for the length of one run."""
+    """The same for what the tests and NumPyro compile with plain JAX."""
     if "JAX_COMPILATION_CACHE_DIR" in os.environ:
         yield
         return
@@ -43,5 +45,8 @@ def shared_cache():
 @contextlib.contextmanager
 def default_compiler():
     """Chains run the very programs that a user's would."""
-    with mock.patch.multiple(driver, **_AS_SHIPPED):
+    shipped = program._compiler_options
+    with mock.patch.object(
+        program, "_compiler_options", lambda *of: (_DEFAULT if _KNOWN else {}) | shipped(*of)
+    ):
         yield

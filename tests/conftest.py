@@ -9,7 +9,7 @@ import pytest
 
 import bayeslasso_zoo as blz
 
-from .compiler import compile_quickly, shared_cache
+from .compiler import compile_quickly, shared_cache, temporary_store
 
 _DATA = Path(os.environ.get("BAYESLASSO_ZOO_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -19,12 +19,14 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    cleanup = contextlib.ExitStack()
+    config.add_cleanup(cleanup.close)
+    if not hasattr(config, "workerinput"):
+        cleanup.enter_context(temporary_store())
     if config.getoption("--as-shipped"):
         return
     compile_quickly()
-    cleanup = contextlib.ExitStack()
     cleanup.enter_context(shared_cache())
-    config.add_cleanup(cleanup.close)
     # Tracing makes millions of objects, and the collector would walk them all again and again.
     gc.set_threshold(50_000, 20, 20)
 
@@ -57,7 +59,7 @@ def reference():
 
 @pytest.fixture(autouse=True)
 def room_for_compiled_code():
-    """Each compiled kernel maps memory, and Linux ends a process that holds about 65,000 mappings."""
+    """The library bounds its own programs, but not the tests'. Linux ends a process at 65,000 mappings."""
     maps = Path("/proc/self/maps")
     if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
         jax.clear_caches()

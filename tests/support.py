@@ -12,6 +12,7 @@ import bayeslasso_zoo as blz
 from bayeslasso_zoo._api.options import build_problem
 from bayeslasso_zoo._api.proofs import differences
 from bayeslasso_zoo._data.rows import Rows
+from bayeslasso_zoo._programs.executable import LOADED
 from bayeslasso_zoo._variates.noise import Noise
 
 LARGEST_Z = 4.5
@@ -23,10 +24,14 @@ jax.monitoring.register_event_duration_secs_listener(
         _compilations.append(event) if event.endswith("backend_compile_duration") else None
     )
 )
+jax.monitoring.register_event_listener(
+    lambda event, **_: _compilations.append(event) if event == LOADED else None
+)
 
 
 @contextlib.contextmanager
 def no_compilation():
+    """No new program is needed, whether from the compiler or from the disk."""
     before = len(_compilations)
     yield
     assert len(_compilations) == before, f"{len(_compilations) - before} compilations"

@@ -1,21 +1,22 @@
 """`model`: a fit's hierarchy as a NumPyro model, to run or extend."""
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
-from numpyro.infer.mcmc import MCMCKernel
 
 from .._core.problem import GRADIENT_SAMPLERS, Problem
 from .._runtime import refuse_after_fork
-from .._sampling.mcmc_adapter import GibbsKernel
 from ..families import Family
 from ..priors import Prior
 from .options import ModelOptions
+
+if TYPE_CHECKING:
+    from numpyro.infer.mcmc import MCMCKernel
 
 
 class Model:
@@ -52,8 +53,10 @@ class Model:
         """Run only the prior's sites, and return coefficients for `X`, for a likelihood of your own."""
         return jax.tree.map(jnp.asarray, self._hierarchy.prior).sites(jnp.asarray(sigma))[0]
 
-    def kernel(self) -> MCMCKernel:
+    def kernel(self) -> "MCMCKernel":
         """This model's Gibbs sampler, for ``numpyro.infer.MCMC``."""
+        from .._sampling.mcmc_adapter import GibbsKernel  # NumPyro is slow to import
+
         sampler = "auto" if self._sampler in GRADIENT_SAMPLERS else self._sampler
         return GibbsKernel(self._problem.kernel(sampler))
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from .._errors import SamplingError
 from .._optimize.descent import Stalled
-from . import bracket, fit, listing, predict, run
+from . import bracket, cache, fit, listing, predict, run
 
-_COMMANDS = {"fit": fit, "predict": predict, "run": run, "bracket": bracket, "list": listing}
+_COMMANDS = {"fit": fit, "predict": predict, "run": run, "bracket": bracket, "list": listing, "cache": cache}
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._fusion import fused, without_hints
+from .._fusion import are_small, fused, without_hints
+from .._programs.program import program
 from .._runtime import cpu_lanes, with_value
 from .._variates.noise import Noise
 from .kernel import Clock, Kernel
@@ -66,13 +67,13 @@ def _block(iterate: Callable[[Any, Clock], Any], state: Any, plan: Array, row: t
     return lax.fori_loop(first, last, record, (state, jnp.zeros((capacity(int(np.prod(row))), *row))))
 
 
-@jax.jit
+@program(brief=True)
 def start(kernel: Kernel, key: Array) -> tuple[Any, Any]:
     """A chain's first state, and zeros in the shape of one draw."""
     return without_hints(_begin)(kernel, key)
 
 
-@jax.jit
+@program
 def advance(kernel: Kernel, state: Any, key: Array, plan: Array) -> tuple[Any, Array]:
     """Run iterations first..last-1, where `plan` is (first, last, warmup, thin).
 
@@ -83,7 +84,7 @@ def advance(kernel: Kernel, state: Any, key: Array, plan: Array) -> tuple[Any, A
     def run(kernel: Kernel, state: Any, key: Array, plan: Array) -> tuple[Any, Array]:
         return _block(lambda state, clock: _iterate(kernel, state, key, clock), state, plan, (width,))
 
-    return fused(run)(kernel, state, key, plan)
+    return fused(run, likely=are_small(kernel))(kernel, state, key, plan)
 
 
 def _over_lanes(
@@ -99,13 +100,13 @@ def _over_lanes(
     return without_hints(lambda *lanes: jax.vmap(one_problem, (axes, *[0] * len(lanes)))(leaves, *lanes))
 
 
-@functools.partial(jax.jit, static_argnames="shared")
+@program(static_argnames="shared", brief=True)
 def start_many(kernels: Kernel, keys: Array, shared: tuple[bool, ...]) -> tuple[Any, Any]:
     """`start` for keys (problem, chain)."""
     return _over_lanes(_begin, kernels, shared)(keys)
 
 
-@functools.partial(jax.jit, static_argnames=("shared", "width"))
+@program(static_argnames=("shared", "width"))
 def advance_many(
     kernels: Kernel, states: Any, keys: Array, plan: Array, shared: tuple[bool, ...], width: int
 ) -> tuple[Any, Array]:
@@ -121,13 +122,13 @@ def _across(function: Callable[..., Any]) -> Callable[..., Any]:
     return with_value(cpu_lanes, True, without_hints(jax.vmap(function, -1, -1)))
 
 
-@jax.jit
+@program(brief=True)
 def start_across(kernels: Kernel, keys: Array) -> tuple[Any, Any]:
     """`start` on a CPU's vector registers: every leaf has a last axis of chains."""
     return _across(_begin)(kernels, keys)
 
 
-@functools.partial(jax.jit, static_argnames="width")
+@program(static_argnames="width")
 def advance_across(kernels: Kernel, states: Any, keys: Array, plan: Array, width: int) -> tuple[Any, Array]:
     """`advance` on a CPU's vector registers; its rows are (draw, value, chain)."""
 
