@@ -7,9 +7,9 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-import psutil
 
 from ._errors import listing
+from ._limits import memory
 
 
 def positive(name: str, value: Any) -> float:
@@ -71,8 +71,8 @@ def suggestion(word: object, choices: Collection[str]) -> str:
 
 
 def fits_in_memory(what: str, doubles: float, remedy: str) -> None:
-    """Refuse, before any work is done, to allocate more than this machine has."""
-    needed, present = 8 * doubles, psutil.virtual_memory().total
+    """Refuse, before any work is done, to allocate more than this process may have."""
+    needed, present = 8 * doubles, memory()
     if needed > 0.8 * present:
         raise ValueError(
             f"{what} would need {needed / 1e9:,.1f} GB of memory and this machine has "

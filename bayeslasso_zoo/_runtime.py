@@ -2,6 +2,7 @@
 
 import functools
 import os
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -66,15 +67,10 @@ def float64() -> Any:
     return jax.enable_x64(True)
 
 
-def to_device(tree: _T) -> _T:
-    """Copy a pytree's leaves to the default device, as strongly typed arrays."""
+def to_device(tree: _T, device: Any = None) -> _T:
+    """Copy a pytree's leaves to a device, or the default one, as strongly typed arrays."""
     with float64():
-        return jax.device_put(jax.tree.map(np.asarray, tree))
-
-
-def cores() -> int:
-    """The number of cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return jax.device_put(jax.tree.map(np.asarray, tree), device)
 
 
 @functools.cache
@@ -82,11 +78,28 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+class _BlasLimit:
+    """The limit belongs to the process, so the first thread to come sets it and the last to go lifts it."""
+
+    lock = threading.Lock()
+    holders = 0
+    limiter: Any = None
+
+
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """Chains take a core each; BLAS threads on top of them only get in the way."""
-    with _blas().limit(limits=1, user_api="blas"):
+    with _BlasLimit.lock:
+        if not _BlasLimit.holders:
+            _BlasLimit.limiter = _blas().limit(limits=1, user_api="blas")
+        _BlasLimit.holders += 1
+    try:
         yield
+    finally:
+        with _BlasLimit.lock:
+            _BlasLimit.holders -= 1
+            if not _BlasLimit.holders:
+                _BlasLimit.limiter.restore_original_limits()
 
 
 def rounding_ridge(size: int) -> float:

@@ -10,10 +10,11 @@ import scipy.linalg
 
 from .._errors import listing
 from .._results.fit import Fit
+from .._results.record import Record
 from .._sampling.driver import Schedule
 from ..families._estimate import Estimate
 from ..priors import Prior
-from .fit import sample_and_check
+from .fit import checked
 from .options import build_problem
 
 _INTERCEPTS = ("Intercept", "intercept", "(Intercept)", "const")
@@ -33,6 +34,7 @@ def fit_estimate(
     thin: int = 1,
     seed: int = 0,
     progress: bool | None = None,
+    until_converged: bool | None = None,
 ) -> Fit:
     """Sample the approximate posterior under estimate ~ N(beta, covariance).
 
@@ -50,7 +52,7 @@ def fit_estimate(
     Example:
         ``blz.fit_estimate(poisson.params, poisson.cov_params(), scale=X.std())``
     """
-    schedule = Schedule(chains, draws, warmup, thin, seed)
+    schedule = Schedule(chains, draws, warmup, thin, seed, until_converged)
     values, names = _read_estimate(estimate)
     labelled = isinstance(estimate, pd.Series | dict)
     if not labelled and isinstance(covariance, pd.DataFrame) and len(covariance.columns) == len(names):
@@ -77,7 +79,7 @@ def fit_estimate(
     if scale is not None:
         design = replace(problem.design, scale=_read_scale(scale, names, problem.design.penalized))
         problem = replace(problem, design=design)
-    return sample_and_check(problem, sampler, schedule, progress)
+    return checked(Record.sample(problem, sampler, schedule, progress))
 
 
 def _numbers(values: Any, option: str) -> np.ndarray:

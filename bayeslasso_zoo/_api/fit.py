@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, Literal
 
-from .._core.problem import Problem
+from .. import _checks
 from .._errors import ConvergenceWarning, warn
 from .._results.fit import Fit, view_of
 from .._results.record import Record
@@ -30,6 +30,9 @@ def fit(
     intercept: bool = True,
     missing: Literal["drop", "raise"] = "drop",
     progress: bool | None = None,
+    until_converged: bool | None = None,
+    local_scales: bool = True,
+    device: Any = None,
 ) -> Fit:
     """Sample the posterior of a shrinkage regression.
 
@@ -52,6 +55,13 @@ def fit(
         intercept: False fits none, as ``- 1`` in a formula does.
         missing: Whether rows with a missing value are dropped, with a warning, or refused.
         progress: Whether to show a progress bar. None shows one in a terminal or notebook.
+        until_converged: Whether chains that fail the diagnostics run on, doubling their length and thinning
+            to as many draws, until they pass or a budget of work is spent. None means yes if `draws`,
+            `warmup` and `thin` all hold their defaults.
+        local_scales: False drops the prior's scale of each coefficient, which halves the memory of a
+            wide fit. The other draws stay the same, and the diagnostics then cover only those.
+        device: A platform such as ``"gpu"``, or a JAX device. None follows ``jax.default_device``, and
+            otherwise takes the CPU unless the problem is large.
 
     Raises:
         ValueError: For bad data or options, naming the cause.
@@ -63,13 +73,15 @@ def fit(
         >>> result.draws("beta").shape
         (4, 1000, 10)
     """
-    schedule = Schedule(chains, draws, warmup, thin, seed)
+    schedule = Schedule(chains, draws, warmup, thin, seed, until_converged)
+    local_scales = _checks.flag("local_scales", local_scales)
     problem = ModelOptions.among(locals()).problem(formula, data)
-    return sample_and_check(problem, sampler, schedule, progress)
+    return checked(
+        Record.sample(problem, sampler, schedule, progress, device=device, local_scales=local_scales)
+    )
 
 
-def sample_and_check(problem: Problem[Any], sampler: str, schedule: Schedule, progress: bool | None) -> Fit:
-    record = Record.sample(problem, sampler, schedule, progress)
+def checked(record: Record) -> Fit:
     if trouble := record.convergence_problem():
         warn(trouble, ConvergenceWarning)
     return view_of(record)

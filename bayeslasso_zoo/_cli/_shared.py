@@ -15,10 +15,18 @@ def add_sampling_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sampler", default="auto", help="default: auto")
     for name, default in SCHEDULE.items():
         parser.add_argument(f"--{name}", type=int, default=default, metavar="N", help=f"default: {default}")
+    parser.add_argument(
+        "--until-converged",
+        action=argparse.BooleanOptionalAction,
+        help="run on until the diagnostics pass; default: yes, unless --draws, --warmup or --thin is changed",
+    )
 
 
 def sampling_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("family", "prior", "sampler", *SCHEDULE)}
+    return {
+        name: getattr(arguments, name)
+        for name in ("family", "prior", "sampler", *SCHEDULE, "until_converged")
+    }
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:

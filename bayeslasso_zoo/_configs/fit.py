@@ -30,7 +30,7 @@ def present(result: Fit, out: Path | None) -> str:
 
 class FitRun:
     def __init__(self, section: Section, context: Context) -> None:
-        section.allow(SHARED_KEYS)
+        section.allow((*SHARED_KEYS, "local_scales", "device"))
         self.family = read_part("fit.family", section.get("family", (str, dict), "gaussian"), families)
         prior = section.get("prior", (str, dict), self.family.instance.default_prior)
         self.prior = read_part("fit.prior", prior, priors)
@@ -40,6 +40,9 @@ class FitRun:
             | schedule_options(section, context.quick)
             | {"sampler": section.get("sampler", str, "auto")}
         )
+        if not section.get("local_scales", bool, True):
+            self.options["local_scales"] = False
+        self.device = section.get("device", str, None)
         self.source = find(section.get("data", str), context.data or context.home, reading_options(section))
         self.context = context
 
@@ -62,7 +65,7 @@ class FitRun:
             table = self.source.read()
             model = {"prior": self.prior.instance, "family": self.family.instance}
             result, trouble = (
-                fit(formula_for(table, self.formula), table, **model, **self.options),
+                fit(formula_for(table, self.formula), table, **model, **self.options, device=self.device),
                 None,
             )
         folder.claim()

@@ -11,9 +11,9 @@ from .._sampling.driver import LEAST_IN_SCHEDULE, Schedule
 from .._studies.study import QUICK_ITERATIONS
 from .document import Section
 
-SCHEDULE = asdict(Schedule())
+SCHEDULE = {key: value for key, value in asdict(Schedule()).items() if key in LEAST_IN_SCHEDULE}
 LEAST_LENGTHS = {key: LEAST_IN_SCHEDULE[key] for key in ("draws", "warmup")}
-SHARED_KEYS = ("data", "read", "formula", *MODEL_OPTIONS, "sampler", *SCHEDULE)
+SHARED_KEYS = ("data", "read", "formula", *MODEL_OPTIONS, "sampler", *SCHEDULE, "until_converged")
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,9 @@ def model_options(section: Section) -> dict[str, Any]:
     }
 
 
-def schedule_options(section: Section, quick: bool) -> dict[str, int]:
+def schedule_options(section: Section, quick: bool) -> dict[str, Any]:
     options = {key: section.whole(key, LEAST_IN_SCHEDULE[key], default) for key, default in SCHEDULE.items()}
+    until_converged = section.get("until_converged", bool, None)
     if quick:
         options |= {key: min(options[key], QUICK_ITERATIONS) for key in LEAST_LENGTHS} | {"thin": 1}
-    return options
+    return options | {"until_converged": None if quick else until_converged}

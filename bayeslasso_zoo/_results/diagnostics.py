@@ -4,6 +4,7 @@ These are ArviZ's estimators, and are tested against it. They are vectorised her
 and calling ArviZ takes several times as long as a default fit.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import fft, special
 from .._data.matrix import row_chunks
 
 LEAST_DRAWS = 4
+_FIRST_LAGS = 17
 
 
 class Diagnostics(NamedTuple):
@@ -25,7 +27,7 @@ def diagnose(draws: np.ndarray) -> Diagnostics:
     chains, length, count = draws.shape
     result = np.full((3, count), np.nan)
     if length >= LEAST_DRAWS:
-        for part in row_chunks(count, 4 * chains * length):
+        for part in row_chunks(count, 16 * chains * length):
             series = np.ascontiguousarray(np.moveaxis(draws[:, :, part], -1, 0))
             with np.errstate(all="ignore"):
                 result[:, part] = np.where(np.ptp(series, axis=(1, 2)) > 0, _diagnose(series), np.nan)
@@ -34,11 +36,25 @@ def diagnose(draws: np.ndarray) -> Diagnostics:
 
 def _diagnose(series: np.ndarray) -> np.ndarray:
     halves = _split(series)
-    low, high = np.quantile(series, [0.05, 0.95], axis=(1, 2), keepdims=True)
-    bulk = _normal_scores(halves)
-    folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
-    tail = np.minimum(_ess((halves <= low).astype(float)), _ess((halves <= high).astype(float)))
-    return np.stack([_ess(bulk), tail, np.fmax(_r_hat(bulk), _r_hat(folded))])
+    bulk, folded, low, high = np.empty((4, *halves.shape))
+    # One value at a time stays in the processor's cache.
+    for index, draws in enumerate(halves):
+        order = np.argsort(draws, axis=None)
+        ordered = draws.ravel()[order]
+        bulk[index].ravel()[order] = _normal_scores(ordered)
+        # Distances from the median fall and then rise, and a stable sort merges two such runs in one pass.
+        distances = np.abs(ordered - _sorted_quantile(ordered, 0.5))
+        merged = np.argsort(distances, kind="stable")
+        folded[index].ravel()[order[merged]] = _normal_scores(distances[merged])
+        every = ordered if halves.size == series.size else np.sort(series[index], axis=None)
+        low[index], high[index] = (draws <= _sorted_quantile(every, level) for level in (0.05, 0.95))
+    return np.stack([_ess(bulk), np.minimum(_ess(low), _ess(high)), np.fmax(_r_hat(bulk), _r_hat(folded))])
+
+
+def _sorted_quantile(ordered: np.ndarray, level: float) -> float:
+    index, weight = divmod(level * (len(ordered) - 1), 1)
+    below, above = ordered[int(index) : int(index) + 2]
+    return (below + above) / 2 if weight == 0.5 else below + weight * (above - below)
 
 
 def _split(series: np.ndarray) -> np.ndarray:
@@ -46,19 +62,20 @@ def _split(series: np.ndarray) -> np.ndarray:
     return np.concatenate([series[:, :, :half], series[:, :, -half:]], axis=1)
 
 
-def _normal_scores(series: np.ndarray) -> np.ndarray:
-    flat = series.reshape(len(series), -1)
-    size = flat.shape[1]
-    order = np.argsort(flat, axis=1)
-    ordered = np.take_along_axis(flat, order, axis=1)
-    # Tied values share the middle of their run, which is a whole or half position.
-    position, changes = np.arange(size), ordered[:, 1:] != ordered[:, :-1]
-    first = np.maximum.accumulate(np.pad(changes, ((0, 0), (1, 0))) * position, axis=1)
-    after = np.maximum.accumulate(np.pad(changes[:, ::-1], ((0, 0), (1, 0))) * position, axis=1)[:, ::-1]
-    table = special.ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
-    scores = np.empty_like(flat)
-    np.put_along_axis(scores, order, table[first + size - 1 - after], axis=1)
-    return scores.reshape(series.shape)
+@functools.lru_cache(4)
+def _score_table(size: int) -> np.ndarray:
+    """For every whole and half position among `size` values."""
+    return special.ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
+
+
+def _normal_scores(ordered: np.ndarray) -> np.ndarray:
+    """Of sorted values. Those that tie share the middle of their run."""
+    table = _score_table(len(ordered))
+    scores = table[::2].copy()
+    if len(tied := np.flatnonzero(ordered[1:] == ordered[:-1])):
+        first, after = (np.searchsorted(ordered, ordered[tied], side) for side in ("left", "right"))
+        scores[tied] = scores[tied + 1] = table[first + after - 1]
+    return scores
 
 
 def _r_hat(series: np.ndarray) -> np.ndarray:
@@ -67,23 +84,40 @@ def _r_hat(series: np.ndarray) -> np.ndarray:
     return np.sqrt((length - 1) / length + series.mean(axis=2).var(axis=1, ddof=1) / within)
 
 
-def _ess(series: np.ndarray) -> np.ndarray:
-    """Geyer's initial monotone sequence over the chains' mean autocorrelation."""
+def _ess(series: np.ndarray, lags: int = _FIRST_LAGS) -> np.ndarray:
+    """Geyer's initial monotone sequence over the chains' mean autocorrelation.
+
+    It usually ends within a few lags, so all of them are computed only for the values where it does not.
+    """
     count, chains, length = series.shape
+    lags = lags if 4 * lags < length else length
     means = series.mean(axis=2, keepdims=True)
-    padded = fft.next_fast_len(2 * length, real=True)
-    spectrum = fft.rfft(series - means, padded)
-    covariance = fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), padded)[:, :length] / length
+    covariance = _autocovariance(series - means, lags)
     total_variance = covariance[:, :1] + means.var(axis=1, ddof=1)
     correlation = 1 - (covariance[:, :1] * length / (length - 1) - covariance) / total_variance
     correlation[:, 0] = 1
-    pair_count = max((length - 1) // 2, 1)
+    pair_count = max((lags - 1) // 2, 1)
     pairs = correlation[:, : 2 * pair_count].reshape(count, pair_count, 2).sum(axis=2)
-    kept = np.minimum(np.cumprod(pairs > 0, axis=1).sum(axis=1), pair_count - 1)
+    positive = np.cumprod(pairs > 0, axis=1).sum(axis=1)
+    kept = np.minimum(positive, pair_count - 1)
     monotone = np.minimum.accumulate(pairs, axis=1) * (np.arange(pair_count) < kept[:, None])
     time = 2 * monotone.sum(axis=1) - 1 + np.maximum(correlation[np.arange(count), 2 * kept], 0)
     size = chains * length
-    return np.where(total_variance[:, 0] > 0, size / np.maximum(time, 1 / np.log10(size)), size)
+    result = np.where(total_variance[:, 0] > 0, size / np.maximum(time, 1 / np.log10(size)), size)
+    if lags < length and (unfinished := positive == pair_count).any():
+        result[unfinished] = _ess(series[unfinished], length)
+    return result
+
+
+def _autocovariance(centred: np.ndarray, lags: int) -> np.ndarray:
+    """(value, lag), averaged over the chains."""
+    length = centred.shape[2]
+    if lags < length:
+        sums = [np.vecdot(centred[..., lag:], centred[..., : length - lag]) for lag in range(lags)]
+        return np.stack(sums, axis=-1).mean(axis=1) / length
+    padded = fft.next_fast_len(2 * length, real=True)
+    spectrum = fft.rfft(centred, padded)
+    return fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), padded)[:, :length] / length
 
 
 def rough_ess(draws: np.ndarray) -> np.ndarray:
@@ -104,7 +138,9 @@ def rough_ess(draws: np.ndarray) -> np.ndarray:
         below = values <= limits[:, :, None, None]
         shares = below.view(np.uint8).sum(axis=-1, dtype=np.uint16) / values.shape[2]
         share, spread = shares.mean(axis=-1), np.maximum(shares.var(axis=-1, ddof=1), 1e-300)
-        result[part] = (chains * batches * share * (1 - share) / spread).min(axis=0)
+        # A quantile that ties with the maximum, as at a point mass, says nothing unless all three do.
+        guess = np.where(share < 1, chains * batches * share * (1 - share) / spread, np.inf).min(axis=0)
+        result[part] = np.where(share[0] < 1, guess, 0)
     return result
 
 

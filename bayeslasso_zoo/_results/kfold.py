@@ -1,6 +1,6 @@
 """K-fold cross-validation of a sampled fit."""
 
-import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from .. import _checks
 from .._core.problem import Problem
 from .._data.design import Design, aliased_note
 from .._data.matrix import row_chunks
-from .._errors import ConvergenceWarning, DataWarning, warn
+from .._errors import ConvergenceWarning, DataWarning, held_warnings, warn
 from .record import Record
 from .validation import CrossValidation, log_mean_exp
 
@@ -29,30 +29,38 @@ def _on_rows(problem: Problem[Any], rows: np.ndarray) -> Problem[Any]:
     return replace(problem, design=design, rows=training)
 
 
-def kfold(record: Record, folds: int, seed: int) -> CrossValidation:
+def refits(record: Record, folds: int, seed: int) -> Iterator[tuple[np.ndarray, Record]]:
+    """Each fold's held-out positions, and the fit to the other rows. Warns of trouble once, at the end."""
     problem, count = record.problem, len(record.problem.rows)
     if not problem.family.has_rows:
         raise ValueError("a fit to an estimate has no rows of its own to cross-validate")
     if _checks.whole("folds", folds, 2) > count:
         raise ValueError(f"folds must be at most the {count} rows")
     fold_of = np.random.default_rng(_checks.whole("seed", seed, 0)).permutation(count) % folds
-    elpd, fitted = np.empty((2, count))
     troubles, notes = list[str](), list[str]()
+    local_scales = record.values.keys() >= problem.prior.dims.keys()
     for fold in range(folds):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
+        with held_warnings() as held:
             training = _on_rows(problem, np.flatnonzero(fold_of != fold))
-        notes += [f"in fold {fold}, {entry.message}" for entry in caught]
-        refit = Record.sample(training, record.sampler, record.schedule, progress=False)
+        notes += [f"in fold {fold}, {warning}" for warning in held]
+        refit = Record.sample(
+            training, record.sampler, record.schedule.as_asked(), False, local_scales=local_scales
+        )
         troubles += filter(None, [refit.convergence_problem()])
-        held_out = np.flatnonzero(fold_of == fold)
-        for part in row_chunks(len(held_out), record.schedule.chains * record.schedule.draws):
-            rows = held_out[part]
-            elpd[rows] = log_mean_exp(record.log_likelihood(rows, refit.posterior.joined()))
-            fitted[rows] = log_mean_exp(record.log_likelihood(rows))
+        yield np.flatnonzero(fold_of == fold), refit
     if notes:
         warn("; ".join(notes), DataWarning)
     if troubles:
         warn(f"In {len(troubles)} of {folds} folds: {troubles[0]}", ConvergenceWarning)
-    pointwise = pd.Series(elpd, problem.rows.labels, name="elpd")
-    return CrossValidation("kfold", pointwise, float((fitted - elpd).sum()), None, problem.rows.y)
+
+
+def kfold(record: Record, folds: int, seed: int) -> CrossValidation:
+    observed = record.problem.rows
+    elpd, fitted = np.empty((2, len(observed)))
+    for held_out, refit in refits(record, folds, seed):
+        for part in row_chunks(len(held_out), record.schedule.chains * record.schedule.draws):
+            rows = held_out[part]
+            elpd[rows] = log_mean_exp(record.log_likelihood(rows, refit.posterior.joined()))
+            fitted[rows] = log_mean_exp(record.log_likelihood(rows))
+    pointwise = pd.Series(elpd, observed.labels, name="elpd")
+    return CrossValidation("kfold", pointwise, float((fitted - elpd).sum()), None, observed.y)

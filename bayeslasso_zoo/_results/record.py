@@ -1,5 +1,6 @@
 """The plain data of a fit, which its views, its cross-validation and its file all read."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -10,10 +11,11 @@ from .._core.prior import Prior
 from .._core.problem import Problem
 from .._data.matrix import row_chunks
 from .._data.rows import Rows
-from .._sampling.driver import Schedule, run_chains
-from .._sampling.kernel import STAT, Draws
+from .._sampling.driver import Chains, Schedule, run_chains
+from .._sampling.kernel import STAT, Draws, Kernel
 from . import arviz_bridge
-from .convergence import convergence_problem
+from .convergence import Verdict, judge, mostly_zero
+from .extension import should_double
 from .lost_rows import lost_lines
 from .posterior import Posterior
 from .validation import CrossValidation, leave_one_out
@@ -35,10 +37,34 @@ class Record:
             array.flags.writeable = False
 
     @classmethod
-    def sample(cls, problem: Problem[Any], sampler: str, schedule: Schedule, progress: bool | None) -> Self:
-        return cls(
-            problem, run_chains(problem.kernel_for(sampler, schedule), schedule, progress), sampler, schedule
+    def sample(
+        cls,
+        problem: Problem[Any],
+        sampler: str,
+        schedule: Schedule,
+        progress: bool | None,
+        *,
+        device: Any = None,
+        local_scales: bool = True,
+    ) -> Self:
+        kernel, stages = problem.kernel_for(sampler, schedule), list[Self]()
+
+        def runs_on(values: Chains, schedule: Schedule) -> bool:
+            # Views, since a record freezes its arrays and a longer run writes to them again.
+            stages[:] = [cls(problem, {name: v.view() for name, v in values.items()}, sampler, schedule)]
+            return stages[0].runs_on(kernel)
+
+        omit = (
+            [] if local_scales else [name for name, axes in problem.prior.dims.items() if "penalized" in axes]
         )
+        run_chains(kernel, schedule, progress, runs_on=runs_on, device=device, omit=omit)
+        return stages[0]
+
+    def runs_on(self, kernel: Kernel) -> bool:
+        """Whether the chains that gave these draws should run twice as long."""
+        steps = float(np.mean(self.stats.get("n_steps", 1)))
+        cells = math.prod(self.problem.design.X.shape)
+        return self.schedule.extends and should_double(self._verdict, self.schedule, kernel, cells, steps)
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -68,10 +94,15 @@ class Record:
             model
             if family.has_rows
             else f"an estimate of {columns:,} coefficients with its covariance, {prior}",
-            f"sampler {self.sampler}, {self.schedule.chains} x {self.schedule.draws:,} draws",
+            f"sampler {self.sampler}, {self._length()}",
             *lost_lines(problem.lost),
         ]
         return "\n".join([*lines, f"APPROXIMATE: {self.approximation}"] if self.approximation else lines)
+
+    def _length(self) -> str:
+        schedule = self.schedule
+        extension = f", extended to {schedule.iterations:,} iterations a chain (thin={schedule.thin})"
+        return f"{schedule.chains} x {schedule.draws:,} draws{extension if schedule.doublings else ''}"
 
     def main_names(self) -> list[str]:
         """Every parameter but the prior's per-term scales."""
@@ -109,29 +140,46 @@ class Record:
         )
 
     def convergence_problem(self) -> str | None:
-        design, beta = self.problem.design, self.posterior.draws["beta"]
-        constant = ~np.isin(np.arange(beta.shape[2]), design.active)
-        fixed: dict[str, Any] = dict.fromkeys(self.problem.prior.fixed(), True)
-        fixed |= {"beta": constant.reshape(-1, *[1] * (beta.ndim - 3)), "r2": not len(design.active)}
-        trouble = convergence_problem(self.posterior, fixed, int(np.sum(self.stats.get("diverging", 0))))
-        if trouble and self.sampler == "svi" and "R-hat" in trouble:
-            return (
+        return self._verdict.message
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        problem, beta = self.problem, self.posterior.draws["beta"]
+        constant = ~np.isin(np.arange(beta.shape[2]), problem.design.active)
+        exempt = constant.reshape(-1, *[1] * (beta.ndim - 3))
+        fixed: dict[str, Any] = dict.fromkeys(problem.prior.fixed(), True)
+        fixed |= {"beta": exempt, "r2": not len(problem.design.active)}
+        if problem.prior.has_point_mass:
+            fixed |= {n: fixed[n] | mostly_zero(self.values[n]) for n in ("beta", "r2") if n in self.values}
+        obstacle = problem.family.obstacle(problem.design, problem.rows, self.posterior.joined())
+        divergences = int(np.sum(self.stats.get("diverging", 0)))
+        verdict = judge(self.posterior, fixed, divergences, self.schedule, obstacle)
+        if self.sampler != "svi":
+            return verdict
+        if "R-hat" in (verdict.message or ""):
+            return Verdict(
                 "The variational fits from different starts disagree: raise warmup, which sets the number "
                 "of optimisation steps, or use sampler='auto'."
             )
-        return trouble
+        return Verdict(verdict.message)  # its draws are independent already
+
+    def as_observed(self, y: np.ndarray) -> np.ndarray:
+        """Classes and counts as integers, by which ArviZ knows that they are discrete."""
+        discrete = self.problem.family.latent_variance is not None and _whole(self.problem.rows.y)
+        return y.astype(int) if discrete and _whole(y) else y
 
     def groups(self) -> dict[str, Any]:
         """As ArviZ holds it."""
         import xarray
 
-        posterior, y = self.posterior, self.problem.rows.y
+        posterior, y = self.posterior, self.as_observed(self.problem.rows.y)
         lead = {"chain": np.arange(self.schedule.chains), "draw": np.arange(self.schedule.draws)}
         arrays = {
             name: xarray.DataArray(values, (axes := lead | posterior.axes(name)), list(axes))
             for name, values in posterior.draws.items()
         }
-        marks = {"approximate": self.approximation} if self.approximation else {}
+        marks: dict[str, Any] = {"approximate": self.approximation} if self.approximation else {}
+        marks |= {"warmup": self.schedule.warmup, "thin": self.schedule.thin}
         groups = {"posterior": xarray.Dataset(arrays, attrs={"inference_library": "bayeslasso_zoo"} | marks)}
         if self.problem.family.has_rows:
             groups["observed_data"] = xarray.Dataset({"y": (arviz_bridge.ROW_DIMS[: y.ndim], y)})
@@ -139,3 +187,7 @@ class Record:
             name: (list(lead), v.astype(bool) if name == "diverging" else v) for name, v in self.stats.items()
         }
         return groups | ({"sample_stats": xarray.Dataset(stats, lead)} if stats else {})
+
+
+def _whole(values: np.ndarray) -> bool:
+    return bool((np.abs(values) < 2**53).all() and (values == np.round(values)).all())

@@ -11,7 +11,6 @@ from . import arviz_bridge
 from .diagnostics import diagnose
 from .posterior import Posterior
 
-LARGEST_PARETO_K = 0.7
 _LEAST_SAMPLES = 100
 _LEAST_RANGE = 1e-6
 
@@ -24,7 +23,8 @@ class CrossValidation:
         method: ``"loo"`` or ``"kfold"``.
         pointwise: Each row's log predictive density when it is left out.
         p: The effective number of parameters.
-        pareto_k: For ``"loo"``, each row's reliability; above 0.7 its estimate is poor.
+        pareto_k: For ``"loo"``, each row's reliability; its estimate is poor above 0.7, or
+            above 1 - 1 / log10(draws) if that is lower.
     """
 
     method: str
@@ -32,6 +32,7 @@ class CrossValidation:
     p: float
     pareto_k: pd.Series | None
     _y: np.ndarray = field(repr=False)
+    _largest_k: float = field(default=0.7, repr=False)
 
     @property
     def elpd(self) -> float:
@@ -48,7 +49,11 @@ class CrossValidation:
 
 
 def unreliable_rows(result: CrossValidation) -> int:
-    return 0 if result.pareto_k is None else int((result.pareto_k > LARGEST_PARETO_K).sum())
+    return 0 if result.pareto_k is None else int((result.pareto_k > _limit_of(result)).sum())
+
+
+def _limit_of(result: CrossValidation) -> float:
+    return result._largest_k  # noqa: SLF001
 
 
 def caveat_on(result: CrossValidation) -> str | None:
@@ -56,7 +61,7 @@ def caveat_on(result: CrossValidation) -> str | None:
         return None
     return (
         f"LOO is unreliable for {count} of {len(result.pointwise)} rows (Pareto k above "
-        f"{LARGEST_PARETO_K}): use kfold()."
+        f"{_limit_of(result):.2g}): use kfold()."
     )
 
 
@@ -93,4 +98,5 @@ def leave_one_out(
                 values[:, varying], efficiency
             )
     pointwise, reliability = pd.Series(elpd, rows, name="elpd"), pd.Series(pareto_k, rows, name="pareto_k")
-    return CrossValidation("loo", pointwise, float((fitted - elpd).sum()), reliability, y)
+    largest_k = min(1 - 1 / float(np.log10(samples)), 0.7)  # Vehtari et al. (2024), as in ArviZ
+    return CrossValidation("loo", pointwise, float((fitted - elpd).sum()), reliability, y, largest_k)

@@ -3,8 +3,9 @@
 import functools
 import math
 import threading
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -15,20 +16,10 @@ from .._fusion import calls_lapack, without_hints
 from .._runtime import cpu_lanes, float64, with_value
 from .._variates.noise import Noise, keys_from_seed
 from . import blocks
-from .driver import Pacer, Schedule, named, not_finite, require_room
+from .driver import Chains, Pacer, Schedule, make_room, named, not_finite, require_room
 from .kernel import Clock, Kernel
 
 _LEAST_SHARED = 4096
-
-
-def signature(kernel: Kernel) -> Hashable:
-    """Kernels with equal signatures can share a program."""
-    leaves, structure = jax.tree.flatten(kernel)
-    return structure, tuple((np.shape(leaf), np.result_type(leaf)) for leaf in leaves)
-
-
-def data_size(kernel: Kernel) -> int:
-    return sum(np.size(leaf) for leaf in jax.tree.leaves(kernel))
 
 
 def _iteration(kernel: Kernel, key: Any, clock: Clock) -> Any:
@@ -169,10 +160,12 @@ def run_lanes(
     lanes: int,
     device: Any,
     stopped: threading.Event,
-) -> list[dict[str, np.ndarray] | SamplingError]:
+    runs_on: Callable[[int, Chains | SamplingError, Schedule], bool],
+) -> None:
     """Sample problems that differ only in data and seed, padded to `lanes` so that one program serves.
 
-    A problem whose draws are not finite gets its error in place of them.
+    `runs_on` gets each problem's index, its draws or its error, and the schedule that it has run. Those
+    for which it is true are doubled and shown to it again, while the others' draws stay as they are.
     """
     schedule, count = schedules[0], len(kernels)
     padded = [min(lane, count - 1) for lane in range(lanes)]
@@ -182,19 +175,28 @@ def run_lanes(
         run = (_InTurn if lanes == 1 else lockstep)([kernels[index] for index in padded], keys, device)
         require_room(count * schedule.chains, schedule.draws, run.width)
         draws = np.empty((count, schedule.chains, schedule.draws, run.width))
-        pacer = Pacer(schedule, run.row_size)
 
-        def run_through(first: int, until: int) -> None:
+        def run_through(first: int, until: int, which: Any = slice(count)) -> None:
+            pacer = Pacer(schedule, run.row_size)
             for begin, end, kept in pacer.blocks(first, until):
                 if stopped.is_set():
                     raise CancelledError
                 # One copy for all: each waits its turn for the interpreter lock while the device stands idle.
-                draws[:, :, kept] = run.advance(pacer.plan(begin, end))[:count, :, : kept.stop - kept.start]
+                draws[which, :, kept] = run.advance(pacer.plan(begin, end))[
+                    which, :, : kept.stop - kept.start
+                ]
+
+        def unfinished(index: int) -> bool:
+            values = named(draws[index], run.shapes)
+            result = values if np.isfinite(draws[index]).all() else not_finite(values, "a chain")
+            return runs_on(index, result, replace(schedule, seed=schedules[index].seed))
 
         run_through(0, schedule.warmup)
         run.pool()
         run_through(schedule.warmup, schedule.iterations)
-    return [
-        named(rows, run.shapes) if np.isfinite(rows).all() else not_finite(named(rows, run.shapes), "a chain")
-        for rows in draws
-    ]
+        pending = list(range(count))
+        while pending := list(filter(unfinished, pending)):
+            for index in pending:
+                make_room(draws[index])
+            done, schedule = schedule.iterations, schedule.doubled()
+            run_through(done, schedule.iterations, pending)

@@ -69,4 +69,12 @@ class Nuts(Kernel):
         return without_hints(lambda: self._initialise(state.z, state.rng_key)[1](state))()
 
     def report(self, state: Any, noise: Noise) -> Values:
-        return values_at(self.model, state.z) | {STAT + "diverging": state.diverging}
+        stats = {
+            "diverging": state.diverging,
+            "energy": state.energy,
+            "lp": -state.potential_energy,
+            "n_steps": state.num_steps,
+            "acceptance_rate": state.accept_prob,
+            "step_size": state.adapt_state.step_size,
+        }
+        return values_at(self.model, state.z) | {STAT + name: value for name, value in stats.items()}

@@ -32,7 +32,7 @@ class Replicate:
         lengths = {"draws": draws, "warmup": warmup, **self.lengths}
         if self.quick:
             lengths = {name: min(length, QUICK_ITERATIONS) for name, length in lengths.items()}
-        return {"chains": 1, **lengths, "seed": self.seed, "progress": False}
+        return {"chains": 1, **lengths, "seed": self.seed, "progress": False, "until_converged": False}
 
     def table(self, name: str) -> pd.DataFrame:
         """One of the files that the setting `needs`."""

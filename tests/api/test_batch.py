@@ -10,6 +10,8 @@ import pytest
 import bayeslasso_zoo as blz
 from bayeslasso_zoo._api.batch import local
 from bayeslasso_zoo._api.catalogue import catalogue
+from bayeslasso_zoo._api.options import build_problem
+from bayeslasso_zoo._data.matrix import Matrix
 
 from ..support import no_compilation, quiet_fit
 
@@ -120,24 +122,24 @@ def test_what_is_no_list_of_problems_is_refused(problems):
         blz.fit_batch(problems)
 
 
-def test_a_shared_design_is_factored_once(monkeypatch):
+def test_a_shared_design_has_one_gram_matrix(monkeypatch):
     X, y = problem(0)
-    calls, cholesky = [], np.linalg.cholesky
-    monkeypatch.setattr(np.linalg, "cholesky", lambda matrix: calls.append(1) or cholesky(matrix))
+    calls, gram = [], Matrix.gram
+    monkeypatch.setattr(Matrix, "gram", lambda matrix: calls.append(1) or gram(matrix))
     batch = blz.fit_batch([(X, y * k) for k in (1, 10, 100)], **SHORT)
     assert len(calls) == 1
     assert batch[0].coef["x0"] < batch[1].coef["x0"] / 5 < batch[2].coef["x0"] / 25
 
 
 def test_summaries_of_a_generator_hold_few_problems_at_once(monkeypatch):
-    alive, most, build = [], [], local.Problem.build
+    alive, most, build = [], [], local.ModelOptions.problem
 
     def tracked(*data, **options):
         alive.append(weakref.ref(built := build(*data, **options)))
         most.append(sum(reference() is not None for reference in alive))
         return built
 
-    monkeypatch.setattr(local.Problem, "build", tracked)
+    monkeypatch.setattr(local.ModelOptions, "problem", tracked)
     monkeypatch.setattr(local, "cores", lambda: 2)
     batch = blz.fit_batch(map(problem, range(150)), **SHORT, keep="summaries", chunk_size=2)
     # Two chunks are running, one waits for a core, and one is being read.
@@ -159,7 +161,7 @@ def test_several_devices():
 import jax, numpy as np, warnings
 import bayeslasso_zoo as blz
 from bayeslasso_zoo._sampling import lanes
-from tests.test_batch import SHORT, problem
+from tests.api.test_batch import SHORT, problem
 warnings.simplefilter("ignore")
 used, run = set(), lanes.run_lanes
 lanes.run_lanes = lambda *arguments: used.add(arguments[3].id) or run(*arguments)
@@ -170,6 +172,15 @@ used.clear()
 single = blz.fit_batch(problems, **SHORT, chunk_size=2, device=jax.devices()[1])
 assert used == {1}, used
 assert all(np.array_equal(a.draws(), b.draws()) for a, b in zip(spread, single))
+from bayeslasso_zoo._sampling import driver
+used.clear()
+block = driver._Run._block
+driver._Run._block = lambda self, *given: [block(self, *given), used.add(self.states[0].beta.device.id)][0]
+blz.fit(*problems[0], **SHORT, device=jax.devices()[1])
+with jax.default_device(jax.devices()[1]):
+    blz.fit(*problems[0], **SHORT)
+    blz.fit_batch(problems, **SHORT, chunk_size=2)
+assert used == {1}, used
 """
     run = subprocess.run(
         [sys.executable, "-c", script],
@@ -183,47 +194,20 @@ assert all(np.array_equal(a.draws(), b.draws()) for a, b in zip(spread, single))
 def test_an_absent_device_is_named():
     with pytest.raises(ValueError, match="no 'abacus' device"):
         blz.fit_batch([problem(0)], device="abacus")
-
-
-class EndsItsWorkerOnce:
-    """Predictors whose first reading stops the process, as a crash would."""
-
-    def __init__(self, X, marker):
-        self.X, self.marker = X, marker
-
-    def __array__(self, dtype=None, copy=None):
-        if not self.marker.exists():
-            self.marker.touch()
-            os._exit(1)
-        return self.X
-
-
-def test_dask_gives_the_same_results_when_a_worker_dies(tmp_path):
-    from distributed import Client, LocalCluster
-
-    problems = [problem(seed) for seed in range(70)]
-    expected = blz.fit_batch(problems, **SHORT, chunk_size=2).summary()
-    problems[3] = (EndsItsWorkerOnce(problems[3][0], tmp_path / "died"), problems[3][1])
-    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with (
-        LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster,
-        Client(cluster) as client,
-    ):
-        batch = blz.fit_batch(problems, **SHORT, chunk_size=2, client=client)
-    assert (tmp_path / "died").exists()
-    pd.testing.assert_frame_equal(batch.summary(), expected)
+    with pytest.raises(ValueError, match="no 'abacus' device"):
+        blz.fit(*problem(0), device="abacus")
 
 
 @pytest.mark.parametrize(
     ("total", "draws", "expected"), [(64, 1000, 16), (None, 1000, 16), (63, 1000, 1), (64, 10**6, 1)]
 )
 def test_a_cpu_vectorises_only_long_batches_whose_chunks_are_small(total, draws, expected):
-    built, schedule = local.build_problem(*problem(0)), local.Schedule(4, draws, 10, 1, 0)
+    built, schedule = build_problem(*problem(0)), local.Schedule(4, draws, 10, 1, 0)
     job = local.Job({}, "auto", schedule, "fits", None, None, total)
     assert local._lane_count(local._Task(None, built, built.kernel("auto"), schedule), job, True) == expected
 
 
 def test_lapack_is_never_batched_on_a_cpu():
-    small, large = (local.build_problem(*problem(0, (60, p))).kernel("auto") for p in (20, 40))
+    small, large = (build_problem(*problem(0, (60, p))).kernel("auto") for p in (20, 40))
     assert local.lanes.lockstep_is_safe_on_cpu(small)
     assert not local.lanes.lockstep_is_safe_on_cpu(large)

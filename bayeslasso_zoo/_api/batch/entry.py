@@ -1,20 +1,17 @@
 """`fit_batch`: many problems in one call, here or on a Dask cluster."""
 
-import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from typing import Any, Literal
 
 from ... import _checks
 from ..._core.prior import Prior
 from ..._errors import ConvergenceWarning, DataWarning, warn
 from ..._sampling.driver import Schedule
-from ..._sampling.progress import progress_bar
+from ..._sampling.progress import progress_bar, ticking
 from ...families._base import Family
 from ..options import ModelOptions
-from . import local
-from .result import Batch, Outcome
-
-_PROBLEMS_PER_TASK = 64
+from . import cluster, local
+from .result import Batch
 
 
 def fit_batch(
@@ -37,6 +34,7 @@ def fit_batch(
     chunk_size: int | None = None,
     device: Any = None,
     client: Any = None,
+    until_converged: bool | None = None,
 ) -> Batch:
     """Fit many data sets, responses, folds or hyperparameter values. Other arguments are as in `fit`.
 
@@ -51,7 +49,8 @@ def fit_batch(
         seed: Each problem's own seed follows from this and its position alone.
         keep: ``"summaries"`` drops each problem's draws once its summary is made.
         chunk_size: Problems per vectorised program. None chooses by device and size.
-        device: A platform such as ``"gpu"``, or one or more JAX devices. None takes all of the default ones.
+        device: A platform such as ``"gpu"``, or one or more JAX devices. None follows
+            ``jax.default_device``, and otherwise takes all of the default platform.
         client: A ``distributed.Client``, whose workers then share the problems.
 
     Example:
@@ -66,18 +65,18 @@ def fit_batch(
     job = local.Job(
         model=options,
         sampler=sampler,
-        schedule=Schedule(chains, draws, warmup, thin, seed),
+        schedule=Schedule(chains, draws, warmup, thin, seed, until_converged),
         keep=_checks.one_of("keep", keep, ("fits", "summaries")),
         chunk_size=None if chunk_size is None else _checks.whole("chunk_size", chunk_size, 1),
         device=device,
         total=len(problems) if isinstance(problems, Sized) else None,
     )
     items = _until_failure(problems)
-    with progress_bar(job.total, progress) as bar:
+    with progress_bar(job.total, progress) as bar, ticking(bar):
         if client is None:
             batch = Batch(local.run(items, 0, job, bar.update))
         else:
-            batch = Batch(_on_cluster(client, items, job, bar.update))
+            batch = Batch(cluster.run(client, items, job, bar.update))
     _announce(batch)
     return batch
 
@@ -97,53 +96,6 @@ def _until_failure(problems: Iterable[Any]) -> Iterator[Any]:
         if not count:
             raise
         yield _Unread(f"reading problem {count} failed, so the batch ends there: {error!r}")
-
-
-def _on_cluster(
-    client: Any, problems: Iterable[Any], job: local.Job, on_done: Callable[[int], object]
-) -> list[Outcome]:
-    if not hasattr(client, "submit"):
-        raise ValueError(f"client must be a distributed.Client, not {type(client).__name__}")
-    if not (job.device is None or isinstance(job.device, str)):
-        raise ValueError("with a client, device must be the name of a platform, which each worker looks up")
-    size = max(job.chunk_size or 0, _PROBLEMS_PER_TASK)
-    most_pending = 2 * max(len(client.nthreads()), 1)
-    remaining, outcomes = iter(problems), list[Outcome]()
-    pending: list[tuple[Any, int]] = []
-
-    def collect() -> None:
-        future, count = pending.pop(0)
-        try:
-            outcomes.extend(future.result())
-        except Exception as error:  # whatever ended the task, the other tasks' results are kept
-            positions = range(len(outcomes), len(outcomes) + count)
-            outcomes.extend(Outcome(local.seed_of(job.schedule.seed, i), error=error) for i in positions)
-        on_done(count)
-
-    try:
-        for first in itertools.count(0, size):
-            if not (items := list(itertools.islice(remaining, size))):
-                break
-            # The data travel inside the task, so the scheduler can run it again if its worker dies.
-            pending.append((client.submit(_Slice(items, first, job), pure=False), len(items)))
-            if len(pending) > most_pending:
-                collect()
-        while pending:
-            collect()
-    finally:
-        for future, _ in pending:
-            future.cancel()
-    return outcomes
-
-
-class _Slice:
-    """Consecutive problems, opaque to Dask, which would otherwise search tuples for tasks of its own."""
-
-    def __init__(self, items: list[Any], first: int, job: local.Job) -> None:
-        self.items, self.first, self.job = items, first, job
-
-    def __call__(self) -> list[Outcome]:
-        return local.run(self.items, self.first, self.job)
 
 
 def _announce(batch: Batch) -> None:

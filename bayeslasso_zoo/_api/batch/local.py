@@ -1,27 +1,30 @@
 """Run a batch on this machine's devices, a bounded number of problems at a time."""
 
+import contextvars
 import itertools
+import math
 import queue
 import threading
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from ... import _checks
 from ..._core.problem import Problem
-from ..._errors import ConvergenceWarning
+from ..._errors import ConvergenceWarning, held_warnings
+from ..._limits import cores
 from ..._results.fit import view_of
 from ..._results.record import Record
-from ..._runtime import cores, refuse_after_fork, single_threaded_blas
+from ..._runtime import single_threaded_blas
 from ..._sampling import lanes
 from ..._sampling.across_lanes import LANES
-from ..._sampling.driver import Schedule
+from ..._sampling.devices import devices_of
+from ..._sampling.driver import Chains, Schedule
 from ..._sampling.kernel import Kernel
+from ..._sampling.work import data_size, signature
 from ..._variates.noise import keys_from_seed
 from ..options import MODEL_OPTIONS, ModelOptions
 from .result import Outcome
@@ -43,24 +46,18 @@ class Job:
     total: int | None
     """The number of problems in the whole batch, if it is known."""
 
+    @property
+    def cpu_chunk(self) -> int:
+        """The problems that fill a CPU's lanes, or 1 if the batch is too short to repay that program."""
+        long = self.total is None or self.total >= _LEAST_VECTORISED_ON_CPU
+        return -(-LANES // self.schedule.chains) if long else 1
+
 
 class _Task(NamedTuple):
     outcome: Outcome
     problem: Problem[Any]
     kernel: Kernel
     schedule: Schedule
-
-
-def devices_of(device: Any) -> list[Any]:
-    if device is None or isinstance(device, str):
-        try:
-            return jax.local_devices(backend=device)
-        except RuntimeError:
-            raise ValueError(f"JAX has no {device!r} device here; it has {jax.local_devices()}") from None
-    devices = list(device) if isinstance(device, list | tuple) else [device]
-    if not devices or not all(isinstance(item, jax.Device) for item in devices):
-        raise ValueError(f"device must be a platform such as 'cpu' or 'gpu', or JAX devices, not {device!r}")
-    return devices
 
 
 def seed_of(seed: int, position: int) -> int:
@@ -89,41 +86,61 @@ def _lane_count(task: _Task, job: Job, on_cpu: bool) -> int:
     """Follows from the problem's shape and the job, never from which problems are its neighbours."""
     chains, per_chain = job.schedule.chains, job.schedule.draws * (2 * task.problem.layout.size + 4)
     if not on_cpu:
-        per_problem = chains * (per_chain + lanes.data_size(task.kernel))
+        per_problem = chains * (per_chain + data_size(task.kernel))
         return job.chunk_size or max(min(_DOUBLES_PER_CHUNK // per_problem, _MOST_LANES), 1)
-    count, filling = job.chunk_size or 1, -(-LANES // chains)
-    repays_compiling = job.total is None or job.total >= _LEAST_VECTORISED_ON_CPU
-    has_room = filling * (chains * per_chain + task.problem.design.X.size) <= _DOUBLES_PER_CHUNK
-    if job.chunk_size is None and repays_compiling and has_room and task.kernel.suits_cpu_lanes():
+    count, filling = job.chunk_size or 1, job.cpu_chunk
+    has_room = filling * (chains * per_chain + math.prod(task.problem.design.X.shape)) <= _DOUBLES_PER_CHUNK
+    if job.chunk_size is None and has_room and task.kernel.suits_cpu_lanes():
         count = filling
     return count if count > 1 and lanes.lockstep_is_safe_on_cpu(task.kernel) else 1
+
+
+def _padded(problems: int, capacity: int, on_cpu: bool) -> int:
+    """An accelerator's lanes are more than half full. A CPU's few lanes are cheaper than another program."""
+    return capacity if on_cpu else min(1 << (problems - 1).bit_length(), capacity)
 
 
 def _sample(
     tasks: list[_Task], count: int, job: Job, devices: queue.Queue[Any], stopped: threading.Event
 ) -> int:
-    device = devices.get()
-    results: list[Any]
-    try:
-        results = lanes.run_lanes(
-            [t.kernel for t in tasks], [t.schedule for t in tasks], count, device, stopped
-        )
-    except (ValueError, MemoryError, RuntimeError) as error:
-        results = [error] * len(tasks)
-    finally:
-        devices.put(device)
-    for task, values in zip(tasks, results, strict=True):
+    device, unfinished = devices.get(), set(range(len(tasks)))
+    borrowed = [device]
+
+    def give_back() -> None:
+        while borrowed:
+            devices.put(borrowed.pop())
+
+    def runs_on(index: int, values: Chains | Exception, schedule: Schedule) -> bool:
+        give_back()  # the next chunk starts while this one is diagnosed
+        task = tasks[index]
         if isinstance(values, Exception):
             task.outcome.error = values.with_traceback(None)
-            continue
-        fit = view_of(record := Record(task.problem, values, job.sampler, task.schedule))
-        if trouble := record.convergence_problem():
-            task.outcome.warnings.append(ConvergenceWarning(trouble))
-        if job.keep == "fits":
-            task.outcome.fit = fit
+        elif (record := Record(task.problem, values, job.sampler, schedule)).runs_on(task.kernel):
+            return True
         else:
-            task.outcome.summary = fit.summary()
+            _keep(record, task.outcome, job)
+        unfinished.remove(index)
+        return False
+
+    try:
+        lanes.run_lanes(
+            [t.kernel for t in tasks], [t.schedule for t in tasks], count, device, stopped, runs_on
+        )
+    except (ValueError, MemoryError, RuntimeError) as error:
+        for index in sorted(unfinished):
+            runs_on(index, error, job.schedule)
+    finally:
+        give_back()
     return len(tasks)
+
+
+def _keep(record: Record, outcome: Outcome, job: Job) -> None:
+    if trouble := record.convergence_problem():
+        outcome.warnings.append(ConvergenceWarning(trouble))
+    if job.keep == "fits":
+        outcome.fit = view_of(record)
+    else:
+        outcome.summary = view_of(record).summary()
 
 
 def run(
@@ -133,7 +150,6 @@ def run(
 
     An exception among the items stands for a problem that could not be read, and holds its position.
     """
-    refuse_after_fork()
     devices = devices_of(job.device)
     on_cpu = devices[0].platform == "cpu"
     workers = max(len(devices), cores() if on_cpu else 1)
@@ -157,23 +173,25 @@ def run(
 
         def submit(shape: Hashable) -> None:
             tasks = waiting.pop(shape)
-            running.add(pool.submit(_sample, tasks, counts[shape], job, free, stopped))
+            count = _padded(len(tasks), counts[shape], on_cpu)
+            running.add(
+                pool.submit(contextvars.copy_context().run, _sample, tasks, count, job, free, stopped)
+            )
             drain(workers)
 
         try:
             for position, item in enumerate(items, first):
                 outcomes.append(outcome := Outcome(seed_of(job.schedule.seed, position)))
                 try:
-                    with warnings.catch_warnings(record=True) as caught:
-                        warnings.simplefilter("always", UserWarning)
+                    with held_warnings() as held:
                         task = _prepare(item, outcome, job, previous)
                 except Exception as error:  # such as running out of memory; the others still run
                     outcome.error = error.with_traceback(None)
                     on_done(1)
                     continue
-                outcome.warnings += [entry.message for entry in caught if isinstance(entry.message, Warning)]
+                outcome.warnings += held
                 outcome.lost = task.problem.lost
-                previous, shape = task.problem, lanes.signature(task.kernel)
+                previous, shape = task.problem, signature(task.kernel)
                 waiting.setdefault(shape, []).append(task)
                 if shape not in counts:
                     counts[shape] = _lane_count(task, job, on_cpu)
