@@ -6,7 +6,7 @@ from .._sampling.work import work_of
 from .convergence import Verdict
 
 MOST_DOUBLINGS = 8
-WORK_PER_CHAIN = 4e10
+WORK_PER_CHAIN = 3e10
 WORK_PER_CELL = 15_000
 """Large data earn more, so that a sampler which costs a pass or two over X can still double a few times."""
 
