@@ -1,14 +1,18 @@
 """Bayesian shrinkage regression with fast, exact samplers."""
 
+import importlib as _importlib
+import sys as _sys
+import typing as _typing
 import warnings as _warnings
 from importlib import metadata as _metadata
 
-with _warnings.catch_warnings():
-    # Without ipywidgets, Jupyter gets a text progress bar, which needs no apology.
-    _warnings.filterwarnings("ignore", "IProgress not found")
-    from tqdm import auto as _auto  # noqa: F401
+if "ipykernel" in _sys.modules:
+    with _warnings.catch_warnings():
+        # Without ipywidgets, Jupyter gets a text progress bar, which needs no apology.
+        _warnings.filterwarnings("ignore", "IProgress not found")
+        from tqdm import auto as _auto  # noqa: F401
 
-from . import custom, datasets, distributions, elicit, families, priors, rankings, tournament
+from . import custom, datasets, elicit, families, priors, rankings, tournament
 from ._api.batch.entry import fit_batch
 from ._api.batch.result import Batch
 from ._api.estimate import fit_estimate
@@ -52,3 +56,15 @@ __all__ = [
     "rankings",
     "tournament",
 ]
+
+if _typing.TYPE_CHECKING:
+    from . import distributions
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "distributions":  # it subclasses NumPyro, which is slow to import
+            return _importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

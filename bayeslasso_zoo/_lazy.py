@@ -4,10 +4,11 @@ SciPy does this itself: after ``import scipy``, the first use of ``scipy.optimiz
 """
 
 import importlib
+import sys
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["dist", "narwhals", "numpyro"]
+__all__ = ["dist", "is_sparse", "narwhals", "numpyro"]
 
 
 class _Deferred(ModuleType):
@@ -26,3 +27,8 @@ else:
     narwhals = _Deferred("narwhals")
     numpyro = _Deferred("numpyro")
     dist = _Deferred("numpyro.distributions")
+
+
+def is_sparse(value: Any) -> bool:
+    """Nothing can be a sparse matrix until its module has been imported."""
+    return "scipy.sparse" in sys.modules and importlib.import_module("scipy.sparse").issparse(value)
