@@ -134,7 +134,8 @@ def calibration_scores(
 
 def _distances(values: np.ndarray, sample: np.ndarray) -> np.ndarray:
     """Squared Mahalanobis distances (replicate, draw) from a sample, with its correlations damped."""
-    centre, unit = sample.mean(axis=1, keepdims=True), sample.std(axis=1, keepdims=True) + 1e-300
+    centre, unit = sample.mean(axis=1, keepdims=True), sample.std(axis=1, keepdims=True)
+    unit[unit == 0] = 1  # a coefficient that a point mass held at zero
     values, sample, size = (values - centre) / unit, (sample - centre) / unit, values.shape[2]
     correlation = (sample.mT @ sample + size * np.eye(size)) / sample.shape[1]
     return (values.mT * np.linalg.solve(correlation, values.mT)).sum(axis=1)

@@ -175,6 +175,12 @@ class Matrix:
             total[columns] += weights[rows] @ ((block - self.centre[columns]) / self.scale[columns]) ** 2
         return total
 
+    def count_nonzero(self) -> int:
+        """Among the values as they are held."""
+        if self.is_sparse:
+            return int(self.raw().nnz)
+        return sum(int(np.count_nonzero(self.raw(rows))) for rows in row_chunks(*self.shape))
+
     def mean(self, axis: int = 0) -> np.ndarray:
         return np.ones(len(self)) @ self / len(self)
 

@@ -32,6 +32,7 @@ class Estimate(PredictorFamily):
 
     name = "estimate"
     approximate = True
+    samplers = ()
     has_rows = False
 
     def read(self, responses: pd.DataFrame) -> tuple[Self, np.ndarray]:

@@ -31,6 +31,8 @@ from ._predictor.chain import Origin, PredictorChain, Report
 from ._predictor.family import PredictorFamily
 from ._predictor.forms import Conjugate
 from ._predictor.obstacles import collapse_of_sigma
+from ._predictor.sweeps.choice import should_sweep
+from ._predictor.sweeps.gaussian import GaussianSweeps
 
 _LEAST_SPREAD = 1e-140
 
@@ -88,6 +90,12 @@ class Gaussian(PredictorFamily):
     def kernel(self, design: Design, rows: Rows, prior: Prior, sampler: str) -> Kernel:
         self._require_proper(design, prior)
         y, flat = rows.y, np.zeros(design.intercept + len(design.free))
+        shape, rate = self.sigma2_prior or (0.0, 0.0)
+        if should_sweep(design, prior, sampler, conjugate=True):
+            origin = _origin(y, design, design.matrix(design.penalized).squares())
+            origin = origin._replace(centre=y.mean() * (np.arange(len(origin.spread)) < design.intercept))
+            parts = self._sweep_parts(design, prior, origin, conjugate=True)
+            return GaussianSweeps(*parts, y, (shape + len(y) / 2, rate))
         if prior.diagonal and prior.size > len(y):
             reduced = eliminate_wide(design.coefficient_rows(design.intercept), y, flat, None)
             working: LeastSquares = cast(Wide, reduced.working).banded()
@@ -98,10 +106,8 @@ class Gaussian(PredictorFamily):
             # Below the rounding error of y itself, a residual sum of squares means nothing.
             least = np.finfo(float).eps ** 2 * ((y - design.intercept * y.mean()) ** 2).sum()
             working, norms = tall.evolve(anchor_rss=max(tall.anchor_rss, least)), np.diag(tall.gram)
-        shape, rate = self.sigma2_prior or (0.0, 0.0)
         working = working.evolve(sigma_posterior=(shape + _residual_count(design) / 2, rate))
-        spread = np.r_[flat, np.minimum(np.sqrt(len(y) / (norms + 1) / max(prior.size, 1)), 1)]
-        origin, form = Origin(0.0, spread, float(y.std())), Conjugate(reduced.evolve(working=working))
+        origin, form = _origin(y, design, norms), Conjugate(reduced.evolve(working=working))
         return PredictorChain(prior, design.units, Report.with_r2(design, 1), origin, form)
 
     def model(self, design: Design, rows: Rows, prior: Prior) -> Hierarchy:
@@ -140,6 +146,12 @@ def _refuse_classes(column: pd.Series, name: str) -> None:
             f"the response {name!r} has the classes {listing(levels)}, but the gaussian family, which is "
             f"the default, needs numbers: {remedy}"
         )
+
+
+def _origin(y: np.ndarray, design: Design, norms: np.ndarray) -> Origin:
+    """`norms` are the penalised columns' sums of squares."""
+    spread = np.minimum(np.sqrt(len(y) / (norms + 1) / max(len(norms), 1)), 1)
+    return Origin(0.0, np.r_[np.zeros(design.intercept + len(design.free)), spread], float(y.std()))
 
 
 def _residual_count(design: Design) -> int:

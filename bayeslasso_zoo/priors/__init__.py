@@ -19,6 +19,7 @@ from ._normal import Normal
 from ._normal_gamma import NormalGamma
 from ._r2d2 import R2D2
 from ._ridge import Ridge
+from ._spike_and_slab import SpikeAndSlab
 
 __all__ = [
     "BEERS",
@@ -40,4 +41,5 @@ __all__ = [
     "NormalGamma",
     "Prior",
     "Ridge",
+    "SpikeAndSlab",
 ]

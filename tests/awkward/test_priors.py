@@ -28,7 +28,10 @@ MODES = {
 def suits(prior, family):
     if prior == "multiple-shrinkage":
         return family == "rank-probit"
-    return not prior.startswith("beers") or family not in ("rank-probit", "multivariate-bernoulli")
+    return not prior.startswith(("beers", "spike-and-slab")) or family not in (
+        "rank-probit",
+        "multivariate-bernoulli",
+    )
 
 
 def sampled(family, names=PRIORS, shapes=(TALL,), default=SAMPLED_BY_DEFAULT):

@@ -228,6 +228,6 @@ def test_every_prior_finds_a_strong_effect_or_gives_its_reason(drinks, prior):
     try:
         fit = short_fit(FORMULA, drinks, family="rank-probit", prior=prior)
     except ValueError as refusal:
-        assert prior.startswith("beers"), refusal
+        assert prior.startswith(("beers", "spike-and-slab")), refusal
     else:
         assert fit.coef.loc["age", "tea"] > 0.04 > -0.01 > fit.coef.loc["age", "milk"]

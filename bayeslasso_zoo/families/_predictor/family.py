@@ -15,8 +15,8 @@ from ..._core.obstacle import Obstacle
 from ..._core.prior import Prior
 from ..._core.problem import Problem
 from ..._data.columns import as_numbers
-from ..._data.design import Design
-from ..._data.matrix import require_room_for_gram
+from ..._data.design import Design, Units
+from ..._data.matrix import Columns, require_room_for_gram
 from ..._data.rows import Rows
 from ..._errors import listing
 from ..._estimates.modes import find_mode
@@ -27,17 +27,24 @@ from ..._optimize.shrinkage import Shrinkage
 from ..._results.estimates import Mode, Path
 from ..._sampling.kernel import Draws, Kernel, Values
 from ..._sampling.moves.predictor_likelihood import Objective, TallLikelihood, WideLikelihood
+from ..._sampling.moves.sweep import SweptDesign
 from ..._terms.unpenalized import FreePrior
+from ..._variates.noise import Noise
 from .chain import Origin, PredictorChain, PredictorModel, Report
 from .forms import GaussianForm, NormalApproximation
 from .obstacles import separation
 from .rowwise import RowLoss, RowObjective, log_densities, typical_values
+from .sweeps.choice import SAMPLERS, should_sweep, sweep_cost
+from .sweeps.latent import AugmentedSweeps, GradientSweeps
 from .views import PredictorViews
+
+SweepParts = tuple[Prior, Units, Report, Origin, SweptDesign, float | None, float]
 
 
 class PredictorFamily(PredictorViews):
     """Everything follows from `log_density`, `expected` and `draw`; the rest have defaults."""
 
+    samplers: ClassVar[tuple[str, ...]] = SAMPLERS
     intercept_prior: tuple[float, float] | None = None
     separation: ClassVar[str] = "fit some rows perfectly"
     """What the predictors do when the likelihood rises without end."""
@@ -101,6 +108,14 @@ class PredictorFamily(PredictorViews):
     def objective(self, rows: Rows) -> Objective:
         return RowObjective(self._unlabelled(), rows.y)
 
+    def augment(self, y: Array, predictor: Array, parameters: Values, noise: Noise) -> tuple[Array, Array]:
+        """Latent (weights, targets), under which row i adds target eta - weight eta^2 / 2. Optional."""
+        raise NotImplementedError
+
+    @classmethod
+    def _augments(cls) -> bool:
+        return cls.augment is not PredictorFamily.augment
+
     def gaussian_form(self, likelihood: TallLikelihood, sampler: str) -> GaussianForm | None:
         """The exact form for Gibbs steps, if the likelihood has one."""
         if sampler != "auto":
@@ -113,14 +128,44 @@ class PredictorFamily(PredictorViews):
     def kernel(self, design: Design, rows: Rows, prior: Prior, sampler: str) -> Kernel:
         if self.approximate and sampler in self.samplers:
             raise ValueError(f"sampler={sampler!r} works on the exact likelihood, not with approximate=True")
-        likelihood, free_prior = self._likelihood(design, rows, prior), self._free_prior(design)
-        shared = prior, design.units, self._report(design), self._origin(design, rows, likelihood.columns)
+        self._require_posterior(design, rows, prior)
+        free_prior, origin = self._free_prior(design), self._origin(design, rows)
+        if not self.approximate and self._sweeps(design, prior, sampler):
+            parts = self._sweep_parts(design, prior, origin, conjugate=False)
+            chain = AugmentedSweeps if self._augments() else GradientSweeps
+            return chain(*parts, free_prior, self.objective(rows))
+        shared = prior, design.units, self._report(design), origin
         if self.approximate:
             return PredictorChain(*shared, self._approximation(design, rows), free_prior)
+        likelihood, sampler = (
+            self._likelihood(design, rows, prior),
+            "auto" if sampler in SAMPLERS else sampler,
+        )
         form = self.gaussian_form(likelihood, sampler)
+        if prior.has_point_mass:  # which no gradient move can leave
+            return PredictorChain(*shared, form, free_prior, likelihood)
         return PredictorChain.suited_to(*shared, form, free_prior, likelihood, sampler)
 
+    def _sweeps(self, design: Design, prior: Prior, sampler: str) -> bool:
+        if not prior.has_point_mass or self._augments():
+            return should_sweep(design, prior, sampler, conjugate=False)
+        if sampler not in ("auto", "sweep"):
+            raise ValueError(
+                f"in the {self.name} family only sweeps can reach the zeros of the {prior.name} prior: "
+                "use sampler='auto'"
+            )
+        return True
+
+    def _sweep_parts(self, design: Design, prior: Prior, origin: Origin, conjugate: bool) -> SweepParts:
+        intercept, variance = (
+            self._fits_intercept(design),
+            (self.latent_variance or 1.0) if self.has_r2 else None,
+        )
+        swept, cost = SweptDesign.of(design, intercept), sweep_cost(design, conjugate)
+        return prior, design.units, Report(intercept), origin, swept, variance, cost
+
     def model(self, design: Design, rows: Rows, prior: Prior) -> Hierarchy:
+        self._require_posterior(design, rows, prior)
         likelihood = self._likelihood(design, rows, prior)
         target = self._approximation(design, rows) if self.approximate else likelihood
         X = design.standardized(design.penalized)
@@ -129,9 +174,11 @@ class PredictorFamily(PredictorViews):
     def _fits_intercept(self, design: Design) -> bool:
         return self.has_intercept and design.intercept
 
-    def _likelihood(self, design: Design, rows: Rows, prior: Prior) -> TallLikelihood:
+    def _require_posterior(self, design: Design, rows: Rows, prior: Prior) -> None:
         if not prior.proper and not self.parameters():
             self.regression(design, rows).maximum("the flat prior", "use a proper prior such as 'cauchy'")
+
+    def _likelihood(self, design: Design, rows: Rows, prior: Prior) -> TallLikelihood:
         columns = design.coefficient_rows(self._fits_intercept(design))
         if prior.diagonal and prior.size > len(rows):
             return WideLikelihood(self.objective(rows), columns)
@@ -144,8 +191,9 @@ class PredictorFamily(PredictorViews):
         )
         return NormalApproximation(estimate, len(rows) * information)
 
-    def _origin(self, design: Design, rows: Rows, columns: np.ndarray) -> Origin:
-        spread = 0.5 / np.sqrt((columns**2).mean(axis=1) * len(columns))
+    def _origin(self, design: Design, rows: Rows) -> Origin:
+        columns = Columns(design.matrix(design.active), self._fits_intercept(design))
+        spread = 0.5 / np.sqrt(columns.squares() / len(rows) * len(columns))
         if self.bounded_slope:
             return Origin(np.zeros(len(columns)), spread)
         regression = self.regression(design, rows)

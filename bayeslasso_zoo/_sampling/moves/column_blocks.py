@@ -1,0 +1,188 @@
+"""The penalised columns on the device, laid out to be visited a few at a time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from scipy import sparse
+
+from ..._data.matrix import Matrix, row_chunks
+from ..._fusion import fused
+from ..._node import Node
+
+_T = TypeVar("_T")
+
+_SEGMENT, _ALIGNMENT = 16, 64
+# A block is converted to floats whole, and should stay in the cache until its second product.
+_NARROW, _WIDE, _MOST_ROWS_OF_WIDE = 16, 32, 1024
+_INDEXED_COST = 10
+"""Of an entry that is reached through its index, beside one that is read in order."""
+
+
+def entry(array: Any, index: Array) -> Array:
+    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def with_entry(array: Array, index: Array, value: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+
+
+@dataclass(frozen=True)
+class ColumnBlocks(Node):
+    """A standardised column is its values times `unit`, less `shift`. The methods see the values alone."""
+
+    unit: Any
+    shift: Any
+    """Both are (block, column), with zeros after the last column."""
+
+    def blocked(self, *vectors: Array) -> Array:
+        """Vectors over the coefficients as (block, column, vector)."""
+        table = jnp.column_stack(vectors)
+        return jnp.pad(table, ((0, self.unit.size - len(table)), (0, 0))).reshape(*self.unit.shape, -1)
+
+    def values(self, block: Array) -> Any:
+        """A block, as the next three methods take it."""
+        raise NotImplementedError
+
+    def products(self, values: Any, weights: Array, vector: Array) -> Array:
+        """X'W vector. The weights are one number, or one for each row."""
+        raise NotImplementedError
+
+    def subtract(self, values: Any, amounts: Array, vector: Array) -> Array:
+        """vector - X amounts."""
+        raise NotImplementedError
+
+    def moments(self, values: Any, weights: Array, beside: Array) -> Array:
+        """X'W [X, beside]."""
+        raise NotImplementedError
+
+    def loop(self, visit: Callable[[Array, _T], _T], carry: _T) -> _T:
+        return lax.fori_loop(0, len(self.unit), visit, carry)
+
+
+@dataclass(frozen=True)
+class DenseBlocks(ColumnBlocks):
+    blocks: Any
+    """(block, column, row): small integers, or standardised floats."""
+
+    @classmethod
+    def of(cls, matrix: Matrix) -> Self:
+        (rows, size), dtype = matrix.shape, _narrowest_type(matrix)
+        width = min(_WIDE if rows <= _MOST_ROWS_OF_WIDE else _NARROW, size)
+        columns = _aligned_zeros((size + -size % width, rows), dtype)
+        for part in row_chunks(size, rows):
+            some = matrix.part(part)
+            columns[:size][part] = (some.dense() if dtype.kind == "f" else some.raw()).T
+        unit, shift = (np.ones(size), np.zeros(size)) if dtype.kind == "f" else _unit_and_shift(matrix)
+        unit, shift = (np.pad(vector, (0, -size % width)).reshape(-1, width) for vector in (unit, shift))
+        return cls(unit, shift, columns.reshape(-1, width, rows))
+
+    def values(self, block: Array) -> Array:
+        return entry(self.blocks, block).astype(float)
+
+    def products(self, values: Array, weights: Array, vector: Array) -> Array:
+        return values @ (weights * vector) if weights.ndim else weights * (values @ vector)
+
+    def subtract(self, values: Array, amounts: Array, vector: Array) -> Array:
+        return vector - amounts @ values
+
+    def moments(self, values: Array, weights: Array, beside: Array) -> Array:
+        weighted = values * weights
+        return jnp.hstack([weighted @ values.T, weighted @ beside])
+
+
+@dataclass(frozen=True)
+class SparseColumns(ColumnBlocks):
+    """One column to a block, cut into segments of equal length. Its loops compile as one routine."""
+
+    data: Any
+    rows: Any
+    """Both are (segment, entry). A column's last segment ends in zeros."""
+    starts: Any
+    """Each column's first segment."""
+
+    @classmethod
+    def of(cls, matrix: Matrix) -> Self:
+        columns, (unit, shift) = sparse.csc_array(matrix.raw(), dtype=float), _unit_and_shift(matrix)
+        lengths = np.diff(columns.indptr)
+        starts = np.append(0, np.cumsum(-(-lengths // _SEGMENT)))
+        data, rows = (_aligned_zeros((starts[-1], _SEGMENT), np.dtype(kind)) for kind in (float, np.int32))
+        places = np.arange(columns.nnz) + np.repeat(_SEGMENT * starts[:-1] - columns.indptr[:-1], lengths)
+        data.ravel()[places], rows.ravel()[places] = columns.data, columns.indices
+        return cls(unit[:, None], shift[:, None], data, rows, starts)
+
+    def values(self, block: Array) -> tuple[Array, Array]:
+        return entry(self.starts, block), entry(self.starts, block + 1)
+
+    def _fold(self, span: Any, visit: Callable[[Array, Array, _T], _T], carry: _T) -> _T:
+        first, last = span
+        return lax.fori_loop(
+            first, last, lambda at, carry: visit(entry(self.rows, at), entry(self.data, at), carry), carry
+        )
+
+    def products(self, values: Any, weights: Array, vector: Array) -> Array:
+        def add(rows: Array, data: Array, totals: Array) -> Array:
+            return totals + data * _of_rows(weights, rows) * _of_rows(vector, rows)
+
+        return self._fold(values, add, jnp.zeros(_SEGMENT)).sum(keepdims=True)
+
+    def subtract(self, values: Any, amounts: Array, vector: Array) -> Array:
+        def take(rows: Array, data: Array, vector: Array) -> Array:
+            # A scatter would not compile into the routine.
+            for at in range(_SEGMENT):
+                vector = with_entry(vector, rows[at], entry(vector, rows[at]) - amounts[0] * data[at])
+            return vector
+
+        return self._fold(values, take, vector)
+
+    def moments(self, values: Any, weights: Array, beside: Array) -> Array:
+        def add(rows: Array, data: Array, totals: Any) -> Any:
+            weighted = data * _of_rows(weights, rows)
+            return totals[0] + weighted * data, totals[1] + weighted[:, None] * _of_rows(beside, rows)
+
+        own, others = self._fold(values, add, (jnp.zeros(_SEGMENT), jnp.zeros((_SEGMENT, beside.shape[1]))))
+        return jnp.append(own.sum(), others.sum(axis=0))[None]
+
+    def loop(self, visit: Callable[[Array, _T], _T], carry: _T) -> _T:
+        return fused(lambda carry: ColumnBlocks.loop(self, visit, carry), _SEGMENT * 2**10)(carry)
+
+
+def _of_rows(array: Array, rows: Array) -> Array:
+    """One number stands for every row."""
+    if not array.ndim:
+        return array
+    return jnp.asarray(array).at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def pass_cost(matrix: Matrix) -> int:
+    """Of reading every column once, in entries."""
+    indexed = _INDEXED_COST * matrix.count_nonzero()
+    return indexed if matrix.is_sparse else min(indexed, matrix.size)
+
+
+def laid_out(matrix: Matrix) -> ColumnBlocks:
+    """In whichever form is quicker to visit, though a sparse matrix always stays one."""
+    return (SparseColumns if matrix.is_sparse or pass_cost(matrix) < matrix.size else DenseBlocks).of(matrix)
+
+
+def _unit_and_shift(matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:
+    return 1 / matrix.scale, matrix.centre / matrix.scale
+
+
+def _narrowest_type(matrix: Matrix) -> np.dtype:
+    """Genotypes and indicators are read from memory far faster as bytes, however they were given."""
+    if matrix.is_compact:
+        return np.dtype(np.int8) if matrix.values.dtype == bool else matrix.values.dtype
+    parts = (matrix.raw(rows) for rows in row_chunks(*matrix.shape))
+    return np.dtype(np.int8 if all((part == part.clip(-128, 127).round()).all() for part in parts) else float)
+
+
+def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """JAX shares the memory of such an array on a CPU, and would copy any other."""
+    size = math.prod(shape) * dtype.itemsize
+    room = np.zeros(size + _ALIGNMENT, np.uint8)
+    return room[-room.ctypes.data % _ALIGNMENT :][:size].view(dtype).reshape(shape)

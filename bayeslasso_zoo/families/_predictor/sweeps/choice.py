@@ -1,0 +1,41 @@
+"""Whether to sweep or to factorise. Work is counted from the shapes, in about nanoseconds of one core."""
+
+from ...._core.prior import Prior
+from ...._data.design import Design
+from ...._sampling.moves.column_blocks import pass_cost
+
+SAMPLERS = ("sweep", "factorized")
+
+_MULTIPLY_ADD, _PER_VARIATE = 0.1, 150
+# A factorisation mixes whatever the columns' correlation, so it is kept until it is both slow and this
+# many times as dear as a sweep.
+_SLOW, _SWEEPS_PER_FACTORIZATION = 1e7, 25
+
+
+def sweep_cost(design: Design, conjugate: bool) -> float:
+    """Where the weights change, each block's Gram matrix is rebuilt and each row has a latent variable."""
+    passes, variates = (1, 0) if conjugate else (2, 2 * len(design.X))
+    entries = pass_cost(design.matrix(design.penalized))
+    return float(passes * entries + _PER_VARIATE * (len(design.penalized) + variates))
+
+
+def _factorization_cost(rows: int, size: int, conjugate: bool) -> float:
+    wide, side = size > rows, min(rows, size)
+    products = 0 if conjugate and not wide else rows * size * side
+    return _MULTIPLY_ADD * (products + side**3 / 3) * (3 if wide and not conjugate else 1)
+
+
+def should_sweep(design: Design, prior: Prior, sampler: str, conjugate: bool) -> bool:
+    """`conjugate` says that the likelihood is least squares with a fixed X'X."""
+    if sampler == "sweep" and not prior.diagonal:
+        raise ValueError(
+            f"sampler='sweep' visits one coefficient at a time, and this {prior.name} prior ties them "
+            "together: use sampler='auto'"
+        )
+    if not prior.size or not prior.diagonal or sampler != "auto":
+        return sampler == "sweep" and prior.size > 0
+    rows = len(design.X)
+    if design.is_compact and (prior.size > rows or not conjugate):
+        return True  # the factorisation would expand X
+    cost = _factorization_cost(rows, prior.size, conjugate)
+    return cost > _SLOW and cost > _SWEEPS_PER_FACTORIZATION * sweep_cost(design, conjugate)

@@ -1,0 +1,98 @@
+"""A sweep against dense algebra, the choice of sweeps, and fits that must not expand X."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import sparse
+
+import bayeslasso_zoo as blz
+from bayeslasso_zoo._api.options import build_problem
+from bayeslasso_zoo._data import compact
+from bayeslasso_zoo._data.matrix import Matrix
+from bayeslasso_zoo._sampling.moves.column_blocks import DenseBlocks, SparseColumns
+from bayeslasso_zoo._sampling.moves.sweep import Rule, SweptDesign
+from bayeslasso_zoo.families._predictor.sweeps.choice import should_sweep
+
+from ..support import short_fit
+
+
+@pytest.mark.parametrize(
+    ("form", "layout", "intercept"),
+    [(np.sqrt, DenseBlocks, False), (np.int8, DenseBlocks, True), (sparse.csr_array, SparseColumns, True)],
+)
+def test_a_sweep_is_gauss_seidel_with_the_free_terms_eliminated(form, layout, intercept, monkeypatch):
+    monkeypatch.setattr(compact, "LEAST_LARGE", 0)
+    rng, (n, p) = np.random.default_rng(0), (50, 40)
+    problem = build_problem(form(rng.binomial(2, 0.3, (n, p + 1))), rng.random(n), unpenalized=[3])
+    design = SweptDesign.of(problem.design, intercept)
+    assert isinstance(design.blocks, layout)
+    X, Z = problem.design.standardized(problem.design.penalized), design.free.T
+    weights, residual, beta = rng.random(n), rng.standard_normal(n), rng.standard_normal(p)
+    precision, pull = rng.random((2, Z.shape[1]))
+
+    @jax.jit
+    def run(design, backward):
+        sweep = design.weighted(jnp.asarray(weights), precision)
+        rule = Rule(1 / (sweep.norms + 2), jnp.zeros(p))
+        return sweep.run(beta, residual, pull, rule, backward, 0 * pull), design.signal(beta)
+
+    inverse, cross = np.linalg.inv(Z.T * weights @ Z + np.diag(precision)), Z.T * weights @ X
+    gram, free_score = X.T * weights @ X - cross.T @ inverse @ cross, Z.T @ (weights * residual) + pull
+    score = X.T @ (weights * residual) - cross.T @ inverse @ free_score
+    for backward in (False, True):
+        new = beta.copy()
+        for j in range(p)[:: -1 if backward else 1]:
+            new[j] = (score[j] - gram[j] @ (new - beta) + gram[j, j] * new[j]) / (gram[j, j] + 2)
+        with jax.enable_x64(True):
+            swept, signal = run(design, backward)
+        np.testing.assert_allclose(swept.beta, new, atol=1e-10)
+        np.testing.assert_allclose([signal, swept.signal_change], [X @ beta, X @ (new - beta)], atol=1e-10)
+        np.testing.assert_allclose(
+            swept.free_change, inverse @ (free_score - cross @ (new - beta)), atol=1e-10
+        )
+
+
+@pytest.mark.parametrize(
+    ("shape", "prior", "sweeps"),
+    [((100, 300), "lasso", False), ((600, 1200), "lasso", True), ((600, 1200), "fused-lasso", False)],
+)
+def test_auto_sweeps_where_a_factorisation_is_dear(shape, prior, sweeps):
+    rng = np.random.default_rng(0)
+    problem = build_problem(rng.random(shape), rng.random(shape[0]), prior=prior)
+    assert should_sweep(problem.design, problem.bound_prior("auto"), "auto", conjugate=True) == sweeps
+
+
+def test_a_prior_that_ties_coefficients_is_refused():
+    with pytest.raises(ValueError, match="ties them together"):
+        blz.fit(np.eye(5), np.arange(5), prior="fused-lasso", sampler="sweep")
+
+
+@pytest.mark.exhaustive
+@pytest.mark.filterwarnings("ignore::bayeslasso_zoo.ConvergenceWarning")
+@pytest.mark.parametrize(("form", "family"), [(np.int8, "gaussian"), (sparse.csr_array, "probit")])
+def test_nothing_expands_a_large_matrix(form, family, monkeypatch, tmp_path):
+    from bayeslasso_zoo.sklearn import ShrinkageClassifier, ShrinkageRegressor
+
+    rng, dense = np.random.default_rng(0), Matrix.dense
+    values = rng.binomial(2, 0.06, (900, 5000))
+    y = values[:, :2] @ [3, -3] + rng.standard_normal(len(values))
+    X, y = form(values), y if family == "gaussian" else y > 0
+
+    def only_parts(self, *rows):
+        block = dense(self, *rows)
+        assert block.size < values.size / 4
+        return block
+
+    monkeypatch.setattr(Matrix, "dense", only_parts)
+    fit = short_fit(X, y, family=family, prior="spike-and-slab")
+    assert set(fit.coef.abs().nlargest(2).index) == {"x0", "x1"}
+    fit.save(tmp_path / "fit.nc")
+    loaded = blz.load(tmp_path / "fit.nc")
+    np.testing.assert_allclose(loaded.predict()[:20], fit.predict(values[:20]), atol=1e-10)
+    np.testing.assert_allclose(loaded.predict(X), fit.predict(), atol=1e-10)
+    assert np.isfinite([*fit.loo().pointwise, *fit.kfold(2).pointwise]).all()
+    kind = ShrinkageRegressor if family == "gaussian" else ShrinkageClassifier
+    estimator = kind("spike-and-slab", family=family, chains=2, draws=100, warmup=100).fit(X, y)
+    np.testing.assert_allclose(np.ravel(estimator.coef_), fit.coef)
+    assert estimator.predict(X).shape == y.shape
