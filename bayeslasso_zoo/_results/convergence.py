@@ -71,17 +71,21 @@ def mostly_zero(draws: np.ndarray) -> np.ndarray:
 
 def _suspects(posterior: Posterior, fixed: Mapping[str, np.ndarray | bool]) -> tuple[list[str], np.ndarray]:
     """The values that a quick screen ranks worst, with their draws (chain, draw, value)."""
-    ranked = []
-    for name in posterior.draws:
+    ranked, flat = [], {name: posterior.flat(name) for name in posterior.draws}
+    # Scalars are screened in one call, which costs little more than one of them.
+    scalars = [name for name, values in flat.items() if values.shape[2] == 1]
+    together = rough_ess(np.concatenate([flat[name] for name in scalars], axis=2)) if scalars else []
+    guesses = dict(zip(scalars, together, strict=True))
+    for name, values in flat.items():
         exempt = np.broadcast_to(fixed.get(name, False), posterior.draws[name].shape[2:]).ravel()
-        guess = np.where(exempt, np.inf, rough_ess(posterior.flat(name)))
+        guess = np.where(exempt, np.inf, guesses[name] if name in guesses else rough_ess(values))
         worst = np.argsort(guess)[:_MOST_DIAGNOSED]
         ranked += [(guess[index], name, index) for index in worst if guess[index] < 2.5 * LEAST_ESS]
     chosen = sorted(ranked)[:_MOST_DIAGNOSED]
     if not chosen:
         return [], np.empty(0)
     labels = {name: posterior.labels(name) for name in {name for _, name, _ in chosen}}
-    draws = np.stack([posterior.flat(name)[:, :, index] for _, name, index in chosen], axis=-1)
+    draws = np.stack([flat[name][:, :, index] for _, name, index in chosen], axis=-1)
     return [labels[name][index] for _, name, index in chosen], draws
 
 

@@ -27,7 +27,7 @@ def diagnose(draws: np.ndarray) -> Diagnostics:
     chains, length, count = draws.shape
     result = np.full((3, count), np.nan)
     if length >= LEAST_DRAWS:
-        for part in row_chunks(count, 16 * chains * length):
+        for part in row_chunks(count, 32 * chains * length):
             series = np.ascontiguousarray(np.moveaxis(draws[:, :, part], -1, 0))
             with np.errstate(all="ignore"):
                 result[:, part] = np.where(np.ptp(series, axis=(1, 2)) > 0, _diagnose(series), np.nan)
@@ -36,24 +36,26 @@ def diagnose(draws: np.ndarray) -> Diagnostics:
 
 def _diagnose(series: np.ndarray) -> np.ndarray:
     halves = _split(series)
-    bulk, folded, low, high = np.empty((4, *halves.shape))
-    # One value at a time stays in the processor's cache.
-    for index, draws in enumerate(halves):
-        order = np.argsort(draws, axis=None)
-        ordered = draws.ravel()[order]
-        bulk[index].ravel()[order] = _normal_scores(ordered)
-        # Distances from the median fall and then rise, and a stable sort merges two such runs in one pass.
-        distances = np.abs(ordered - _sorted_quantile(ordered, 0.5))
-        merged = np.argsort(distances, kind="stable")
-        folded[index].ravel()[order[merged]] = _normal_scores(distances[merged])
-        every = ordered if halves.size == series.size else np.sort(series[index], axis=None)
-        low[index], high[index] = (draws <= _sorted_quantile(every, level) for level in (0.05, 0.95))
-    return np.stack([_ess(bulk), np.minimum(_ess(low), _ess(high)), np.fmax(_r_hat(bulk), _r_hat(folded))])
+    count, size = len(halves), halves[0].size
+    # Positions in the flat array, which index several times as fast as positions along an axis.
+    starts = size * np.arange(count)[:, None]
+    order = starts + np.argsort(halves.reshape(count, size))
+    ordered = halves.take(order)
+    # Distances from the median fall and then rise, and a stable sort merges two such runs in one pass.
+    distances = np.abs(ordered - _sorted_quantile(ordered, 0.5))
+    merged = starts + np.argsort(distances, kind="stable")
+    folded, bulk, low, high = views = np.empty((4, *halves.shape))
+    bulk.ravel()[order] = _normal_scores(ordered)
+    folded.ravel()[order.take(merged)] = _normal_scores(distances.take(merged))
+    every = ordered if halves.size == series.size else np.sort(series.reshape(count, -1))
+    low[:], high[:] = (halves <= _sorted_quantile(every, level)[..., None] for level in (0.05, 0.95))
+    ess = _ess(views[1:].reshape(3 * count, *halves.shape[1:])).reshape(3, count)
+    return np.stack([ess[0], ess[1:].min(axis=0), np.fmax(_r_hat(bulk), _r_hat(folded))])
 
 
-def _sorted_quantile(ordered: np.ndarray, level: float) -> float:
-    index, weight = divmod(level * (len(ordered) - 1), 1)
-    below, above = ordered[int(index) : int(index) + 2]
+def _sorted_quantile(ordered: np.ndarray, level: float) -> np.ndarray:
+    index, weight = divmod(level * (ordered.shape[1] - 1), 1)
+    below, above = ordered[:, int(index), None], ordered[:, int(index) + 1, None]
     return (below + above) / 2 if weight == 0.5 else below + weight * (above - below)
 
 
@@ -69,13 +71,18 @@ def _score_table(size: int) -> np.ndarray:
 
 
 def _normal_scores(ordered: np.ndarray) -> np.ndarray:
-    """Of sorted values. Those that tie share the middle of their run."""
-    table = _score_table(len(ordered))
-    scores = table[::2].copy()
-    if len(tied := np.flatnonzero(ordered[1:] == ordered[:-1])):
-        first, after = (np.searchsorted(ordered, ordered[tied], side) for side in ("left", "right"))
-        scores[tied] = scores[tied + 1] = table[first + after - 1]
-    return scores
+    """Of sorted rows. Values that tie share the middle of their run."""
+    count, size = ordered.shape
+    table = _score_table(size)
+    scores = np.tile(table[::2], count)
+    repeats = np.zeros(ordered.shape, bool)
+    repeats[:, 1:] = ordered[:, 1:] == ordered[:, :-1]
+    if len(tied := np.flatnonzero(repeats)):
+        opens = np.flatnonzero(np.append(True, tied[1:] > tied[:-1] + 1))
+        lengths = np.append(opens[1:], len(tied)) - opens
+        middle = 2 * ((tied[opens] - 1) % size) + lengths
+        scores[tied] = scores[tied - 1] = table[middle].repeat(lengths)
+    return scores.reshape(count, size)
 
 
 def _r_hat(series: np.ndarray) -> np.ndarray:
