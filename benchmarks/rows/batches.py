@@ -11,6 +11,15 @@ from bayeslasso_zoo._api.proofs import differences
 from ..measure import correlated_design, timed
 from .scale import peak_bytes, small_problems
 
+ON_BOTH = [
+    ("gaussian", "lasso", (100, 20), 1),
+    ("gaussian", "lasso", (100, 20), 1024),
+    ("gaussian", "horseshoe", (50, 200), 64),
+    ("logit", "horseshoe", (300, 12), 256),
+    ("probit", "lasso", (300, 12), 256),
+    ("logit", "lasso", (50_000, 100), 1),
+]
+
 
 def simulated(rows: int, columns: int, family: str, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
     rng = np.random.default_rng(seed)
@@ -55,14 +64,7 @@ def against_cpu(device: str | None = None) -> None:
         print("  no accelerator: absent")
         return
     print(f"  {jax.local_devices(backend=device)[0].device_kind}; a z above 4.5 is a disagreement")
-    for family, prior, shape, count in (
-        ("gaussian", "lasso", (100, 20), 1),
-        ("gaussian", "lasso", (100, 20), 1024),
-        ("gaussian", "horseshoe", (50, 200), 64),
-        ("logit", "horseshoe", (300, 12), 256),
-        ("probit", "lasso", (300, 12), 256),
-        ("logit", "lasso", (50_000, 100), 1),
-    ):
+    for family, prior, shape, count in ON_BOTH:
         problems = [simulated(*shape, family, seed) for seed in range(count)]
         fit = partial(blz.fit_batch, problems, family=family, prior=prior, until_converged=False)
         runs = []

@@ -129,6 +129,10 @@ def test_each_problem_of_a_batch_stops_as_its_own_fit_does(chunk_size):
         np.testing.assert_allclose(fit.draws("drift"), single.draws("drift"), atol=1e-8)
 
 
+def test_an_estimate_runs_on_too():
+    assert thin_of(blz.fit_estimate([30.0, -50.0, 0.0], np.eye(3), prior=Sticky(0.95))) > 1
+
+
 def test_folds_start_from_the_length_that_was_asked(monkeypatch):
     fit, asked, sample = blz.fit(*table(), prior=Sticky(0.95)), [], Record.sample
     monkeypatch.setattr(

@@ -15,6 +15,8 @@ _RUNAWAY = 8.0
 
 def separation(family: Likelihood, design: Design, rows: Rows, draws: Draws, verb: str) -> Obstacle | None:
     """The likelihood still rises when the largest draws are magnified. `verb` is what the predictors do."""
+    if not family.has_rows:
+        return None
     sizes = np.sqrt(np.einsum("ij,ij,j->i", draws["beta"], draws["beta"], design.scale**2))
     largest = {name: values[np.argsort(sizes)[-_TRIED:]] for name, values in draws.items()}
     if linear_predictor(largest, rows.X).std(axis=1).max() < _LEAST_PREDICTOR_SD:
@@ -22,7 +24,7 @@ def separation(family: Likelihood, design: Design, rows: Rows, draws: Draws, ver
     magnified = {name: _MAGNIFICATION * largest[name] for name in ("beta", "intercept") if name in largest}
     with np.errstate(all="ignore"):
         near, far = (family.log_likelihood(at, rows).sum(axis=1) for at in (largest, largest | magnified))
-    if not (far >= near).any():
+    if not (np.isfinite(far) & (far >= near)).any():
         return None
     middle, high = np.quantile(sizes, [0.5, 0.99])
     runaway = bool(high > _RUNAWAY * middle)
