@@ -12,6 +12,8 @@ from nbclient import NotebookClient
 import bayeslasso_zoo as blz
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+SHORT_CHAINS = {"chains": 2, "draws": 60, "warmup": 60}
+"""Added to the `options` that each notebook's first cell defines and its fits take."""
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -35,13 +37,14 @@ def pictures(notebook):
 
 @each_notebook
 def test_notebook_runs(path, tmp_path, monkeypatch):
-    monkeypatch.setenv("BAYESLASSO_ZOO_QUICK", "1")
     monkeypatch.setenv("PYTHONPATH", str(Path(blz.__file__).parents[1]))
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     monkeypatch.delenv("MPLBACKEND", raising=False)
     # With no folders to search, the only kernel is this interpreter's own.
     kernel = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-    client = NotebookClient(nbformat.read(path, 4), kernel, timeout=600)
+    notebook = nbformat.read(path, 4)
+    code_cells(notebook)[0].source += f"\noptions |= {SHORT_CHAINS}"
+    client = NotebookClient(notebook, kernel, timeout=600)
     executed = client.execute(cwd=tmp_path, cleanup_kc=True)
     assert pictures(executed) == pictures(nbformat.read(path, 4)) > 0
 
