@@ -8,6 +8,7 @@ import numpy as np
 from .. import _checks
 
 Bracket = list[np.ndarray]
+_ROUNDING = 1e-12
 
 
 def round_count(teams: int) -> int:
@@ -38,8 +39,11 @@ def advancement(beats: np.ndarray) -> np.ndarray:
     return np.column_stack(rounds)
 
 
-def best_bracket(wins: np.ndarray, reward: np.ndarray) -> Bracket:
-    """The consistent bracket with the highest expected score, by dynamic programming."""
+def best_bracket(wins: np.ndarray, reward: np.ndarray) -> tuple[Bracket, list[np.ndarray]]:
+    """The consistent bracket with the highest expected score, by dynamic programming.
+
+    Beside it, for each round, whether a game's pick is no better than another, and won by its earlier slot.
+    """
     teams, rounds = wins.shape
     # value[r][i]: the best expected score within i's part of the draw, with i picked to win round r.
     value = [reward[0] * wins[:, 0]]
@@ -47,13 +51,17 @@ def best_bracket(wins: np.ndarray, reward: np.ndarray) -> Bracket:
         other_half = np.where(_can_meet(teams, round_), value[-1], -np.inf).max(axis=1)
         value.append(value[-1] + other_half + reward[round_] * wins[:, round_])
     bracket: Bracket = []
+    ties: list[np.ndarray] = []
     for round_ in reversed(range(rounds)):
         size = 2 ** (round_ + 1)
-        picks = value[round_].reshape(-1, size).argmax(axis=1) + np.arange(0, teams, size)
+        values = value[round_].reshape(-1, size)
+        best = values >= values.max(axis=1, keepdims=True) * (1 - _ROUNDING)
+        picks, tied = best.argmax(axis=1) + np.arange(0, teams, size), best.sum(axis=1) > 1
         if bracket:
-            picks[bracket[0] // size] = bracket[0]
+            picks[bracket[0] // size], tied[bracket[0] // size] = bracket[0], False
         bracket.insert(0, picks)
-    return bracket
+        ties.insert(0, tied)
+    return bracket, ties
 
 
 def replay(teams: int, winners: np.ndarray, losers: np.ndarray) -> Bracket | None:

@@ -9,6 +9,7 @@ import pandas as pd
 from .. import _checks
 from .._api.catalogue import resolve_family
 from .._api.fit import fit
+from .._errors import DataWarning, listing, warn
 from .._results.fit import Fit
 from . import _bracket
 from ._history import Contrast, History
@@ -51,29 +52,38 @@ class Forecast:
     def _reward(self, scoring: str) -> np.ndarray:
         return _bracket.points(scoring, self.advancement.shape[1])
 
-    def _picks(self, scoring: str) -> _bracket.Bracket:
+    def _picks(self, scoring: str) -> tuple[_bracket.Bracket, list[np.ndarray]]:
         return _bracket.best_bracket(self.advancement.to_numpy(), self._reward(scoring))
 
     def bracket(self, scoring: Scoring = "doubling") -> pd.DataFrame:
         """The bracket with the highest expected score, one row per game.
 
         Columns: ``round``, ``game``, ``pick``, the ``probability`` that the pick wins that round,
-        and the actual ``winner`` if the season is complete.
+        and the actual ``winner`` if the season is complete. If another pick was exactly as good in some
+        game, a warning says so, and the column ``tie`` marks those games.
         """
-        rounds = []
-        for index, picks in enumerate(self._picks(scoring)):
+        rounds, (bracket, ties) = [], self._picks(scoring)
+        for index, picks in enumerate(bracket):
             games = {"round": index + 1, "game": np.arange(len(picks)) + 1, "pick": self._teams[picks]}
             games["probability"] = self.advancement.to_numpy()[picks, index]
             if self._actual is not None:
                 games["winner"] = self._teams[self._actual[index]]
             rounds.append(pd.DataFrame(games))
-        return pd.concat(rounds, ignore_index=True)
+        table = pd.concat(rounds, ignore_index=True)
+        if (tied := np.concatenate(ties)).any():
+            table["tie"] = tied
+            warn(
+                f"another pick is exactly as good in {tied.sum()} of {len(tied)} games, so the earlier slot "
+                f"was taken: {listing(table['pick'][tied])}",
+                DataWarning,
+            )
+        return table
 
     def score(self, scoring: Scoring = "doubling") -> int:
         """What `bracket(scoring)` earned: 1 per correct pick, or 1, 2, 4 ... by round."""
         if self._actual is None:
             raise ValueError(f"games does not hold one result for every game of the {self.season} draw")
-        return _bracket.score(self._picks(scoring), self._actual, self._reward(scoring))
+        return _bracket.score(self._picks(scoring)[0], self._actual, self._reward(scoring))
 
     def plot(self, scoring: Scoring = "doubling") -> "Figure":
         """A picture of `bracket(scoring)`, with right and wrong picks marked if the results are known."""

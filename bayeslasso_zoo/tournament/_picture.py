@@ -43,7 +43,7 @@ def draw_bracket(teams: list[str], bracket: pd.DataFrame, title: str) -> Figure:
         enter(
             game["round"],
             game["game"] - 1,
-            f"{shorten(game['pick'], 14)} {game['probability']:.0%}{mark}",
+            f"{shorten(game['pick'], 14)} {game['probability']:.0%}{' (tie)' * game.get('tie', False)}{mark}",
             colour,
         )
     axes.set(xlim=(0, 2 * rounds + 1), ylim=(half - 0.5, -1), title=title)

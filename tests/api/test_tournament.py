@@ -59,7 +59,20 @@ def test_advancement_and_the_best_bracket_match_enumeration(teams, scoring):
     best, _ = max(
         outcomes, key=lambda o: sum(reward[r] * wins[picks, r].sum() for r, picks in enumerate(o[0]))
     )
-    assert [list(picks) for picks in _bracket.best_bracket(wins, reward)] == [list(picks) for picks in best]
+    assert [list(picks) for picks in _bracket.best_bracket(wins, reward)[0]] == [
+        list(picks) for picks in best
+    ]
+
+
+def test_a_bracket_says_when_it_broke_a_tie(tables):
+    teams, games = tables
+    last = teams.season == 2010
+    result = tournament.forecast(teams, games)
+    assert "tie" not in result.bracket()
+    twins = teams.copy()
+    twins.loc[last & (teams.slot < 2), ["skill", "luck"]] = [-9.0, 0.0]
+    with pytest.warns(blz.DataWarning, match="exactly as good in 1 of 7 games.*'team 0'"):
+        assert tournament.forecast(twins, games).bracket()["tie"].tolist() == [True] + [False] * 6
 
 
 @pytest.mark.parametrize("contrast", ["difference", "relative"])
