@@ -1,11 +1,14 @@
 """`path`: penalised estimates along a grid of penalties, and the choice of one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from .. import _checks
+from .._core.problem import Problem
+from .._data.design import positions
 from .._estimates.paths import PathRequest
 from .._optimize.shapes import SHAPES
 from .._results.estimates import Path
@@ -27,11 +30,13 @@ def path(
     l1_ratio: float | None = None,
     gamma: float | None = None,
     c: float | None = None,
+    penalty_factors: Any = None,
     per_clique: bool = False,
     unpenalized: Iterable[str | int] | None = None,
     standardize: bool = True,
     intercept: bool = True,
     missing: Literal["drop", "raise"] = "drop",
+    progress: bool | None = None,
 ) -> Path:
     """Minimise RSS / 2n, or minus the log likelihood over n, plus a penalty, for each lambda of a grid.
 
@@ -53,6 +58,8 @@ def path(
         l1_ratio: The elastic net's share of lasso, 0.5 by default; 0 is ridge regression.
         gamma: The multiple of lambda where SCAD (3.7) or MCP (3) levels off.
         c: OSCAR's weight on each pair's larger coefficient, 1 / (p - 1) by default.
+        penalty_factors: A positive multiple of lambda for each column, or a dict of them by term, in which
+            a term that is left out has 1.
         per_clique: For the multivariate Bernoulli family, search for one lambda per clique.
 
     Raises:
@@ -69,16 +76,42 @@ def path(
     for option, value in settings.items():
         if value is not None and option != shape.option:
             raise ValueError(f"{option} has no meaning for the {penalty} penalty")
+    if penalty_factors is not None and not shape.takes_factors:
+        raise ValueError(f"penalty_factors has no meaning for the {penalty} penalty")
     setting = shape.checked(settings.get(shape.option or ""))
     count, seed = _checks.whole("count", count, 1), _checks.whole("seed", seed, 0)
     per_clique, lambdas = _checks.flag("per_clique", per_clique), _checked_grid(lambdas)
+    progress = None if progress is None else _checks.flag("progress", progress)
     problem = ModelOptions.among(locals()).problem(formula, data)
     width = problem.design.X.shape[1] * problem.layout.copies + 1
     _checks.fits_in_memory(
         "the path", 4 * width * (count if lambdas is None else len(lambdas)), "use fewer lambdas"
     )
-    request = PathRequest(penalty, setting, lambdas, count, criterion, folds, seed, per_clique, standardize)
+    factors = None if penalty_factors is None else _checked_factors(problem, penalty_factors)
+    request = PathRequest(
+        penalty, setting, lambdas, count, criterion, folds, seed, per_clique, standardize, factors, progress
+    )
     return problem.family.path(problem, request)
+
+
+def _checked_factors(problem: Problem[Any], given: Any) -> np.ndarray:
+    if problem.layout.outcomes:
+        raise ValueError(f"penalty_factors is not offered for the {problem.family.name} family")
+    encoder = problem.design.encoder
+    factors = np.ones(len(encoder.names))
+    if not isinstance(given, Mapping | pd.Series):
+        if np.shape(given) != factors.shape:
+            raise ValueError(
+                f"penalty_factors must be a dict by term, or a number for each of the {len(factors)} columns"
+            )
+        given = dict(zip(encoder.names, given, strict=True))
+    columns = {name: [j] for j, name in enumerate(encoder.names)}
+    for term, value in given.items():
+        if np.ndim(value) == 0 and value == 0:
+            raise ValueError(f"the penalty factor of {term!r} is 0: name that term in unpenalized instead")
+        where = columns.get(term) or positions(encoder, [term], "penalty_factors")
+        factors[where] = _checks.positive(f"the penalty factor of {term!r}", value)
+    return factors
 
 
 def _checked_grid(lambdas: Any) -> np.ndarray | None:

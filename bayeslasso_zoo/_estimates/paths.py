@@ -15,6 +15,7 @@ from .._optimize.descent import Unbounded
 from .._optimize.shapes import SHAPES
 from .._results.estimates import Path, described
 from .._runtime import single_threaded_blas
+from .._sampling.progress import progress_bar
 from . import tuning
 from .regression import Regression
 from .tracing import Tracer
@@ -33,6 +34,8 @@ class PathRequest:
     seed: int
     per_clique: bool
     standardize: bool
+    factors: np.ndarray | None = None
+    progress: bool | None = None
 
 
 def find_path(
@@ -63,18 +66,21 @@ def _tuned(
     labels: np.ndarray | None,
 ) -> Path:
     def start(design: Design, rows: Rows) -> Tracer:
-        return Tracer(build(design, rows), SHAPES[request.penalty], request.setting, request.standardize)
+        shape = SHAPES[request.penalty]
+        return Tracer(build(design, rows), shape, request.setting, request.standardize, request.factors)
 
     rows, lambdas = len(problem.rows), request.lambdas
     wide = len(problem.design.active) + (problem.design.intercept and problem.family.has_intercept) >= rows
-    with single_threaded_blas():
+    passes = 1 if labels is None else 2 + int(labels.max())
+    steps = passes * (request.count if lambdas is None else len(lambdas))
+    with single_threaded_blas(), progress_bar(steps, request.progress, "Path") as bar:
         tracer = start(problem.design, problem.rows)
         regression = tracer.regression
         if lambdas is None:
             depth = (1e-2 if wide else 1e-4) * tracer.shape.extra_depth()
             lambdas = (tracer.largest or 1.0) * np.geomspace(1, depth, request.count)
         order = np.argsort(-lambdas, kind="stable")
-        betas = tracer.trace(lambdas[order])
+        betas = tracer.trace(lambdas[order], bar.update)
         _report_early_end(lambdas[order], len(betas), regression)
         order = order[: len(betas)]
         grid, errors = lambdas[order], None
@@ -82,7 +88,9 @@ def _tuned(
         if labels is None:
             scores = tuning.information(criterion, regression, betas, df)
         else:
-            scores, errors = tuning.cross_validate(problem, start, grid, labels, request.standardize)
+            scores, errors = tuning.cross_validate(
+                problem, start, grid, labels, request.standardize, bar.update
+            )
     best = tuning.best_position(criterion, grid, scores, errors)
     if labels is None and wide and len(grid) > 1 and df[best] > rows / 2:
         warn(

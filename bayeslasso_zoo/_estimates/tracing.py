@@ -1,6 +1,7 @@
 """Follow one penalty down a grid of lambdas, starting each solution from the last."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,12 +16,22 @@ _LONGEST_STRIDE, _MOST_STRIDES = 0.75, 40
 
 class Tracer:
     def __init__(
-        self, regression: Regression, shape: type[Shape], setting: float | None, standardize: bool
+        self,
+        regression: Regression,
+        shape: type[Shape],
+        setting: float | None,
+        standardize: bool,
+        factors: np.ndarray | None = None,
     ) -> None:
+        """`factors` has a multiple of lambda for each of the design's columns."""
         self.regression, loss, free = regression, regression.loss, regression.free
         origin = np.zeros(regression.size)
         # OSCAR ties twins by itself, and its weights depend on their number.
         self.twins = Twins.none(len(origin)) if shape is OSCAR else Twins.find(loss.expand(origin), free)
+        multiples = np.ones(len(origin))
+        if factors is not None:
+            multiples[free:] = factors[regression.design.penalized]
+            self.twins = _with_equal_factors(self.twins, multiples)
         self.leaders, copies = self.twins.sets()
         self.loss = loss if len(copies) == len(origin) else loss.restrict(self.leaders)
         self.tolerance = regression.tolerance[self.leaders]
@@ -33,7 +44,9 @@ class Tracer:
             ) from None
         self.null = Point.at(self.loss, null)
         unit = regression.response_scale if standardize else 1.0
-        self.shape = shape(copies * regression.penalized[self.leaders], setting, unit)
+        self.shape = shape(
+            copies * regression.penalized[self.leaders], setting, unit, multiples[self.leaders]
+        )
         if shape is Garrote:
             try:
                 self.shape.setting = unpenalized_minimum(loss, regression.tolerance)[self.leaders]
@@ -44,7 +57,7 @@ class Tracer:
                 ) from None
         self.largest = self.shape.largest(self.null.score)
 
-    def trace(self, lambdas: np.ndarray) -> np.ndarray:
+    def trace(self, lambdas: np.ndarray, solved: Callable[[], object] = lambda: None) -> np.ndarray:
         """A row of coefficients for each lambda of a decreasing grid, until they become infinite."""
         point, last, found = self.null, self.largest, []
         try:
@@ -53,6 +66,7 @@ class Tracer:
                     point = descend(self.loss, self.shape.at(stride), point, self.tolerance)
                 found.append(point.beta)
                 last = min(lam, last)
+                solved()
             ends = [
                 unpenalized_minimum(self.regression.loss, self.regression.tolerance)
                 for _ in lambdas[len(found) :]
@@ -69,6 +83,14 @@ class Tracer:
             return regression.loss.expand(beta).rank() + known_intercept
         totals = beta[self.leaders] * np.maximum(self.shape.copies, 1)
         return self.shape.freedom(self.loss, lam, totals) + known_intercept
+
+
+def _with_equal_factors(twins: Twins, factors: np.ndarray) -> Twins:
+    """Identical columns are treated alike only if they are penalised alike."""
+    keys = np.column_stack([twins.leader, factors])
+    _, first, sets = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    leader = first[sets.ravel()]
+    return Twins(leader, twins.sign * twins.sign[leader])
 
 
 def _strides(start: float, end: float) -> np.ndarray:

@@ -14,6 +14,7 @@ from .._data.design import Design, aliased_note
 from .._data.rows import Rows
 from .._errors import DataWarning, listing, warn
 from .._optimize.descent import Unbounded
+from .._results.estimates import within_one_error
 from .regression import Regression
 from .tracing import Tracer
 
@@ -22,10 +23,9 @@ CRITERIA = ("cv", "cv-1se", "aic", "bic", "ebic")
 
 def best_position(criterion: str, lambdas: np.ndarray, scores: np.ndarray, errors: np.ndarray | None) -> int:
     """The position of the least score, or of the largest lambda within a standard error of it."""
-    best = int(scores.argmin())
     if criterion != "cv-1se" or errors is None:
-        return best
-    return int(np.where(scores <= scores[best] + errors[best], lambdas, -1).argmax())
+        return int(scores.argmin())
+    return within_one_error(lambdas, scores, errors)
 
 
 def information(criterion: str, regression: Regression, betas: np.ndarray, df: np.ndarray) -> np.ndarray:
@@ -103,6 +103,7 @@ def cross_validate(
     lambdas: np.ndarray,
     labels: np.ndarray,
     standardize: bool,
+    solved: Callable[[], object],
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean held-out loss and its standard error; infinite where some fold has no estimate.
 
@@ -119,7 +120,7 @@ def cross_validate(
         aliased += design.names(determined := training.aliased(training.free))
         try:
             tracer = start(training.without(determined), rows)
-            betas = tracer.trace(lambdas)
+            betas = tracer.trace(lambdas, solved)
         except Unbounded as cause:
             raise Unbounded(f"in a cross-validation fold {cause}; criterion='bic' needs no folds") from None
         loss[: len(betas)] = tracer.regression.held_out_loss(betas, problem.rows, held)

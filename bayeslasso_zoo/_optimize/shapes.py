@@ -21,20 +21,23 @@ class Shape:
     setting: Any = None
     unit: float = 1.0
     """Of the coefficients. Squares are divided by it, so that lambda has one unit throughout."""
+    factors: Any = 1.0
+    """Each coefficient's multiple of lambda."""
 
     option: ClassVar[str | None] = None
     """The argument of `path` that gives `setting`."""
+    takes_factors: ClassVar[bool] = True
 
     @classmethod
     def checked(cls, setting: Any) -> float | None:
         return None
 
     def at(self, lam: float) -> Penalty:
-        return Separable(lam * self._penalized, np.zeros(len(self.copies)))
+        return Separable(lam * self._multiples, np.zeros(len(self.copies)))
 
     def largest(self, score: np.ndarray) -> float:
         """The least lambda that keeps every penalised coefficient at zero, given the score there."""
-        return float(np.abs(score * self._penalized).max(initial=0))
+        return float(np.abs(score * self._penalized / self.factors).max(initial=0))
 
     def extra_depth(self) -> float:
         """A factor on the default grid's smallest lambda."""
@@ -46,6 +49,10 @@ class Shape:
     @property
     def _penalized(self) -> np.ndarray:
         return self.copies > 0
+
+    @property
+    def _multiples(self) -> np.ndarray:
+        return self._penalized * self.factors
 
     def _used(self, beta: np.ndarray) -> np.ndarray:
         return (beta != 0) | ~self._penalized
@@ -61,7 +68,7 @@ class ElasticNetShape(Shape):
         return 0.5 if setting is None else float(setting)
 
     def at(self, lam: float) -> Separable:
-        weights = lam * self._penalized
+        weights = lam * self._multiples
         ridge = (1 - self.setting) * weights / (self.unit * np.maximum(self.copies, 1))
         return Separable(self.setting * weights, ridge)
 
@@ -90,8 +97,8 @@ class MCP(Shape):
         return cls._default if setting is None else float(setting)
 
     def at(self, lam: float) -> Penalty:
-        knots = np.outer([self._first_knot * lam, self.setting * lam], self.copies)
-        return Separable(lam * self._penalized, np.zeros(len(self.copies)), knots)
+        knots = np.outer([self._first_knot * lam, self.setting * lam], self.copies * self.factors)
+        return Separable(lam * self._multiples, np.zeros(len(self.copies)), knots)
 
 
 class SCAD(MCP):
@@ -105,7 +112,7 @@ class Garrote(Shape):
         return Separable(lam * self._weights(), np.zeros(len(self.copies)), sign=self._sign())
 
     def largest(self, score: np.ndarray) -> float:
-        return float((score * self.setting * self._penalized).max(initial=0))
+        return float((score * self.setting * self._penalized / self.factors).max(initial=0))
 
     def extra_depth(self) -> float:
         # Its threshold is on the squares of the coefficients.
@@ -115,11 +122,12 @@ class Garrote(Shape):
         return np.sign(self.setting) * self._penalized
 
     def _weights(self) -> np.ndarray:
-        return self._penalized / np.maximum(np.abs(self.setting), 1e-100)
+        return self._multiples / np.maximum(np.abs(self.setting), 1e-100)
 
 
 class OSCAR(Shape):
     option = "c"
+    takes_factors = False
 
     @classmethod
     def checked(cls, setting: Any) -> float | None:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 _P = ParamSpec("_P")
 
 BLUE, ORANGE, GREEN, GREY, RED = "#0072b2", "#e69f00", "#00815f", "#808080", "#c8402a"
+PALETTE = (BLUE, ORANGE, GREEN, RED, GREY)
 
 _STYLE = {
     # A user's label is text, even if it holds dollar signs.

@@ -9,23 +9,27 @@ from scipy import stats
 
 from .canvas import BLUE, GREY, ORANGE, canvas, shorten, styled
 
-_MOST_MEANS = 200
+_MOST_MEANS, _MOST_LINES = 200, 1500
 
 
 @styled
-def coefficients(intervals: pd.DataFrame, shown: np.ndarray, level: float, per_sd: bool) -> Figure:
+def coefficients(intervals: pd.DataFrame, shown: np.ndarray, level: float, unit: str) -> Figure:
     """`intervals` has mean, lower and upper by label; the rows `shown` get a labelled line each."""
     overview = len(shown) < len(intervals)
-    height = 0.24 * len(shown) + 1
-    figure = canvas(7.5, height + 2.2 * overview)
+    height = 0.24 * len(shown) + 1.2
+    figure = canvas(8, height + 2.2 * overview)
     *above, axes = figure.subplots(1 + overview, squeeze=False, height_ratios=[2.2] * overview + [height])[
         :, 0
     ]
     clear = ((intervals["lower"] > 0) | (intervals["upper"] < 0)).to_numpy()
     colours = np.where(clear, BLUE, GREY)
     for whole in above:
+        # More lines than pixels are slow to draw, so neighbours share one that covers them all.
+        starts = np.arange(0, len(intervals), len(intervals) // _MOST_LINES + 1)
+        lower = np.minimum.reduceat(intervals["lower"].to_numpy(), starts)
+        upper = np.maximum.reduceat(intervals["upper"].to_numpy(), starts)
         whole.vlines(
-            np.arange(len(intervals)), intervals["lower"], intervals["upper"], colours, linewidth=0.6
+            starts, lower, upper, np.where(np.maximum.reduceat(clear, starts), BLUE, GREY), linewidth=0.6
         )
         whole.axhline(0, color="black", linewidth=0.6)
         marked = np.flatnonzero(clear | (len(intervals) <= _MOST_MEANS))
@@ -36,10 +40,9 @@ def coefficients(intervals: pd.DataFrame, shown: np.ndarray, level: float, per_s
     axes.axvline(0, color="black", linewidth=0.6)
     axes.hlines(lines, rows["lower"], rows["upper"], colours[shown], linewidth=2)
     axes.scatter(rows["mean"], lines, 22, colours[shown], zorder=3)
-    axes.set_yticks(lines, [shorten(label) for label in rows.index])
+    axes.set_yticks(lines, [shorten(label, 40) for label in rows.index])
     axes.set(ylim=(max(len(shown), 1) - 0.4, -0.6))
-    unit = ", per sd of each column" if per_sd else ""
-    axes.set_xlabel(f"posterior mean and {level:.0%} interval{unit}; blue intervals exclude zero")
+    axes.set_xlabel(f"coefficient {unit}\nposterior mean and {level:.0%} interval; blue excludes zero")
     return figure
 
 

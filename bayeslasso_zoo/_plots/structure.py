@@ -11,20 +11,25 @@ _CRITERIA = {"cv": "cross-validated loss", "cv-1se": "cross-validated loss"}
 
 
 @styled
-def graph(edges: list[tuple[str, str, float]], nodes: list[str], title: str, key: str) -> Figure:
-    """Nodes on a circle, with the strongest edges: blue if positive and orange if negative."""
-    shown = sorted(edges, key=lambda edge: -abs(edge[2]))[:_MOST_EDGES]
+def graph(edges: list[tuple[str, str, float, bool]], nodes: list[str], title: str, key: str) -> Figure:
+    """Nodes on a circle, with the strongest edges (first, second, weight, whether its sign is sure).
+
+    A sure edge is blue if positive and orange if negative. The others are grey, and show no sign.
+    """
+    shown = sorted(edges, key=lambda edge: (not edge[3], -abs(edge[2])))[:_MOST_EDGES]
+    heaviest = max((abs(edge[2]) for edge in shown), default=0) or 1
     if len(nodes) > 2 * _MOST_EDGES:
         touched = {name for edge in shown for name in edge[:2]}
         nodes = [name for name in nodes if name in touched]
     angles = dict(zip(nodes, np.linspace(0, 2 * np.pi, len(nodes), endpoint=False), strict=True))
     figure, upright = canvas(6.5, 5.5), len(nodes) <= _MOST_UPRIGHT
     axes = figure.subplots()
-    for first, second, weight in shown:
-        ends, strength = np.array([angles[first], angles[second]]), abs(weight) / (abs(shown[0][2]) or 1)
+    for first, second, weight, sure in shown:
+        ends, strength = np.array([angles[first], angles[second]]), abs(weight) / heaviest
         x, y = np.cos(ends), np.sin(ends)
-        axes.plot(x, y, color=BLUE if weight > 0 else ORANGE, linewidth=0.4 + 4 * strength, alpha=0.8)
-        if len(shown) <= _MOST_LABELLED:
+        colour, dashes = (BLUE if weight > 0 else ORANGE, "-") if sure else (GREY, ":")
+        axes.plot(x, y, dashes, color=colour, linewidth=0.6 + (4 if sure else 1.5) * strength, alpha=0.8)
+        if sure and len(shown) <= _MOST_LABELLED:
             # Off the middle, where diameters cross.
             at, box = [0.72, 0.28], {"color": "white", "pad": 1}
             axes.text(x @ at, y @ at, f"{weight:.3g}", ha="center", va="center", bbox=box)
@@ -36,6 +41,8 @@ def graph(edges: list[tuple[str, str, float]], nodes: list[str], title: str, key
         axes.text(
             1.1 * x, 1.1 * y, shorten(name, 18), ha=side, va="center", rotation=turn, rotation_mode="anchor"
         )
+    if not all(edge[3] for edge in shown):
+        key += "\ngrey where the data leave the sign open"
     if len(shown) < len(edges):
         key += f"\nthe {len(shown)} strongest of {len(edges):,} edges"
     elif not edges:
@@ -48,9 +55,15 @@ def graph(edges: list[tuple[str, str, float]], nodes: list[str], title: str, key
 
 @styled
 def path(
-    coefs: pd.DataFrame, scores: np.ndarray, errors: np.ndarray | None, best: int, criterion: str
+    coefs: pd.DataFrame,
+    scores: np.ndarray,
+    errors: np.ndarray | None,
+    marks: dict[str, int],
+    criterion: str,
+    unit: str,
 ) -> Figure:
-    """`coefs` is lambdas by labelled coefficients; those largest at `best` are named."""
+    """`coefs` is lambdas by labelled coefficients; those largest at the first of the `marks` are named."""
+    best = next(iter(marks.values()))
     figure = canvas(8, 5.5)
     lines, tuning = figure.subplots(2, sharex=True, height_ratios=[2, 1])
     lambdas, values = coefs.index.to_numpy(), coefs.to_numpy()
@@ -67,12 +80,35 @@ def path(
     tuning.plot(lambdas, scores, color=BLUE, marker=marker)
     if errors is not None:
         tuning.fill_between(lambdas, scores - errors, scores + errors, color=BLUE, alpha=0.2)
-    for axes in (lines, tuning):
-        axes.axvline(lambdas[best], color="black", linestyle="--", linewidth=0.8)
+    for (name, at), dashes in zip(marks.items(), ("--", ":"), strict=False):
+        for axes in (lines, tuning):
+            line = axes.axvline(lambdas[at], color="black", linestyle=dashes, linewidth=0.8)
+        line.set_label(f"{name}: {lambdas[at]:.3g}")
+    tuning.legend(loc="upper left", bbox_to_anchor=(1, 1))
     if lambdas.min() > 0:
         tuning.set_xscale("log")
         tuning.xaxis.set_major_formatter("{x:g}")
         tuning.xaxis.set_minor_formatter("")
-    lines.set_ylabel("coefficient per sd of its column")
+    ticks = np.argsort(lambdas)[np.unique(np.linspace(0, len(lambdas) - 1, 10).round().astype(int))]
+    counts = lines.secondary_xaxis("top")
+    counts.set_xticks(lambdas[ticks], [str(count) for count in np.count_nonzero(values[ticks], axis=1)])
+    counts.set_xticks([], minor=True)
+    counts.set_xlabel("non-zero coefficients")
+    lines.set_ylabel(f"coefficient {unit}".replace(" (", "\n("))
     tuning.set(xlabel="lambda", ylabel=_CRITERIA.get(criterion, criterion.upper()))
+    return figure
+
+
+@styled
+def sizes(table: pd.DataFrame, suggested: int) -> Figure:
+    """Each submodel's difference in elpd from the full model, under the term that it adds."""
+    figure = canvas(7.5, 0.24 * len(table) + 1.5)
+    axes, size = figure.subplots(), table.index.to_numpy()
+    axes.errorbar(table["difference"], size, xerr=table["difference_se"], fmt="o-", color=BLUE, markersize=4)
+    axes.axvline(0, color="black", linewidth=0.8, label="full model")
+    axes.axhline(suggested, color=ORANGE, linestyle="--", zorder=0, label=f"suggested size: {suggested}")
+    axes.set_yticks(size, [f"{shorten(term, 36)}  {count:>2}" for count, term in table["term"].items()])
+    axes.set(ylim=(len(table) - 0.4, -0.6), ylabel="size, and the term that enters")
+    axes.set_xlabel("cross-validated elpd less the full model's, ± 1 standard error")
+    figure.legend(loc="outside upper center", ncols=2)
     return figure

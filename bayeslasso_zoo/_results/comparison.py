@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._errors import ConvergenceWarning, listing, warn
 from .fit import Fit, record_of
+from .tables import Table
 from .validation import CrossValidation, error_of_sum, same_responses, unreliable_rows
 
 
@@ -54,4 +55,4 @@ def compare(fits: Mapping[str, Any]) -> pd.DataFrame:
             unreliable_rows(result),
         ]
     columns = ["elpd", "se", "p", "difference", "difference_se", "unreliable"]
-    return pd.DataFrame.from_dict(table, orient="index", columns=columns)
+    return Table(pd.DataFrame.from_dict(table, orient="index", columns=columns))

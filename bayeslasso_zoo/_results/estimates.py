@@ -20,8 +20,10 @@ from .._data.rows import Rows
 from .._storage import netcdf
 from .._storage.schema import Attributes, saved
 from .lost_rows import lost_lines
+from .tables import Table, as_text
+from .units import SCALES, typical_steps
 
-_MOST_SHOWN = 25
+_MOST_SHOWN, _LARGEST = 25, 15
 MODE_KEYS = "_residual_df beta covariance hyperparameters intercept log_likelihood prior sigma"
 PATH_KEYS = "best betas criterion df intercepts lambdas penalty score_errors scores"
 
@@ -139,7 +141,7 @@ class Mode(PointEstimate):
         """The estimates; for maximum likelihood also standard errors, Wald intervals and p-values."""
         tail = (1 + _checks.fraction("level", level)) / 2
         estimate = self._stacked(self.intercept, self.beta)
-        table = estimate.to_frame("estimate")
+        table = Table(estimate.to_frame("estimate"))
         if self.covariance is None:
             return table
         se = np.sqrt(np.diag(self.covariance))
@@ -192,6 +194,17 @@ class Path(PointEstimate):
         return float(self.lambdas[self.best])
 
     @property
+    def lam_1se(self) -> float:
+        """The largest lambda whose cross-validated loss is within one standard error of the least."""
+        if self.score_errors is None:
+            raise ValueError(f"{self.criterion} has no standard errors: use criterion='cv'")
+        return float(self.lambdas[within_one_error(self.lambdas, self.scores, self.score_errors)])
+
+    def coef_at(self, lam: float) -> Any:
+        """The estimate at any lambda within the grid, laid out like `coef`; linear between its values."""
+        return self._labelled(self._at(lam)[1], "coef")
+
+    @property
     def coef(self) -> Any:
         """The estimate at the chosen lambda, without the intercept: a Series, or terms by outcomes."""
         return self._labelled(self.betas[self.best], "coef")
@@ -222,26 +235,43 @@ class Path(PointEstimate):
 
         Args:
             new: A table with the fitted columns, or an array.
-            lam: One of `lambdas`. None takes the chosen one.
+            lam: Any lambda within the grid, as in `coef_at`. None takes the chosen one.
         """
-        position = self._position(lam)
-        return self._mean(new, self._intercept(position), self.betas[position])
+        return self._mean(new, *self._at(self.lambdas[self.best] if lam is None else lam))
 
-    def plot(self) -> Any:
-        """A matplotlib figure of the coefficients along the path, above the tuning criterion."""
+    def plot(self, *, scale: str = "sd") -> Any:
+        """A matplotlib figure of the coefficients along the path, above the tuning criterion.
+
+        Args:
+            scale: ``"sd"``, per standard deviation of each column, or ``"original"``.
+        """
         from .._plots.structure import path
 
-        scaled = (np.moveaxis(self.betas, 1, -1) * self._rows.X.std(axis=0)).swapaxes(1, -1)
+        unit = SCALES[_checks.one_of("scale", scale, SCALES)]
+        steps = typical_steps(self._rows.X) if scale == "sd" else 1
+        scaled = (np.moveaxis(self.betas, 1, -1) * steps).swapaxes(1, -1)
         labels = [", ".join(column) if self._outcomes else column for column in self.coefs.columns]
         coefs = pd.DataFrame(scaled.reshape(len(self.lambdas), -1), self.lambdas, labels)
-        return path(coefs, self.scores, self.score_errors, self.best, self.criterion)
+        marks = {"chosen": self.best}
+        if self.score_errors is not None:
+            simplest = within_one_error(self.lambdas, self.scores, self.score_errors)
+            others = {"one standard error": simplest, "least loss": int(self.scores.argmin())}
+            marks |= {name: at for name, at in others.items() if at != self.best}
+        return path(coefs, self.scores, self.score_errors, marks, self.criterion, unit)
 
-    def _position(self, lam: float | None) -> int:
-        if lam is None:
-            return self.best
-        if not isinstance(lam, Real) or not (near := np.isclose(self.lambdas, float(lam), 1e-9, 0)).any():
-            raise ValueError(f"lam must be one of the path's lambdas, not {lam!r}: fit it with lambdas=[...]")
-        return int(near.argmax())
+    def _at(self, lam: Any) -> tuple[Any, np.ndarray]:
+        """The intercept and the slopes."""
+        grid, first = np.unique(self.lambdas, return_index=True)
+        if not isinstance(lam, Real) or not grid[0] * (1 - 1e-9) <= float(lam) <= grid[-1] * (1 + 1e-9):
+            raise ValueError(
+                f"lam must lie within the path's lambdas, from {grid[0]:.4g} to {grid[-1]:.4g}, not {lam!r}: "
+                "fit it with lambdas=[...]"
+            )
+        near = np.flatnonzero(np.isclose(grid, float(lam), 1e-9, 0))
+        place = near[0] if len(near) else np.interp(float(lam), grid, np.arange(len(grid)))
+        ends, shares = first[[int(place), int(np.ceil(place))]], np.array([1 - place % 1, place % 1])
+        intercept = None if self.intercepts is None else shares @ self.intercepts[ends]
+        return intercept, np.tensordot(shares, self.betas[ends], 1)
 
     def _intercept(self, position: int) -> Any:
         return None if self.intercepts is None else self.intercepts[position]
@@ -253,16 +283,28 @@ class Path(PointEstimate):
         count, low, high = len(self.lambdas), self.lambdas.min(), self.lambdas.max()
         grid = f"{count} lambdas from {high:.4g} to {low:.4g}" if count > 1 else "1 lambda"
         choice = f"{grid}; {self.criterion} chose {self.lam:.4g} (score {self.scores[self.best]:.5g})"
+        if count > 1 and self.criterion == "cv":
+            choice += f"\nlam_1se, the largest within a standard error of that score, is {self.lam_1se:.4g}"
         if count > 1 and self.lam == low > 0:
             choice += "\nThat is the end of the grid, so a smaller lambda may do better."
         table = self._stacked(self.intercept, self.betas[self.best]).to_frame("estimate")
         return "\n".join([self._heading(f"{self.penalty} path"), choice, shown_estimates(table, "coef")])
 
 
+def within_one_error(lambdas: np.ndarray, scores: np.ndarray, errors: np.ndarray) -> int:
+    """The position of the largest lambda whose score is within a standard error of the least."""
+    best = scores.argmin()
+    return int(np.where(scores <= scores[best] + errors[best], lambdas, -1).argmax())
+
+
 def shown_estimates(table: pd.DataFrame, source: str) -> str:
-    """A short table whole, and a long one without its zeros or not at all."""
-    kept = table if len(table) <= _MOST_SHOWN else table[table["estimate"] != 0]
-    body = kept.to_string(float_format="{:.4g}".format, na_rep="-") if 0 < len(kept) <= _MOST_SHOWN else ""
+    """A short table whole, and a long one without its zeros, cut to the largest values if need be."""
     if len(table) <= _MOST_SHOWN:
-        return body
-    return f"{body}\n{len(kept):,} of {len(table):,} values are not zero; {source} lists them.".lstrip("\n")
+        return as_text(table) if len(table) else ""
+    kept = table[table["estimate"] != 0]
+    note = f"{len(kept):,} of {len(table):,} values are not zero; {source} lists them."
+    if len(kept) > _MOST_SHOWN:
+        sizes = (kept["estimate"] / kept.get("se", 1)).abs().to_numpy()
+        kept = kept.iloc[np.sort(np.argsort(-sizes)[:_LARGEST])]
+        note = f"The {_LARGEST} {'clearest' if 'se' in kept else 'largest'} are shown. {note}"
+    return f"{as_text(kept)}\n{note}" if len(kept) else note

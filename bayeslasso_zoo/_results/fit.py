@@ -1,6 +1,7 @@
 """The result of `fit`."""
 
 import os
+import textwrap
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal
@@ -14,22 +15,29 @@ from .._core.likelihood import Likelihood
 from .._core.prior import Prior
 from .._data.matrix import row_chunks
 from .._data.rows import Rows
+from .._data.unseen import blank_unseen
 from .._errors import ConvergenceWarning, warn
 from .._sampling.kernel import Draws
 from .._storage import netcdf
 from . import arviz_bridge, page
 from .kfold import kfold
 from .pictures import Picture, pictures_of, plot
-from .posterior import equal_tails, format_summary
+from .posterior import equal_tails
 from .prior_draws import with_prior_coefficients
+from .projection import Projection, first_entrants, projection
 from .record import Record
-from .selection import selected
+from .scores import Scoring, scores
+from .selection import option_of, selected
+from .tables import WIDTH, Table, as_text
 from .validation import CrossValidation, caveat_on
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_SHOWN = 25
+_MOST_SHOWN, _CLEAREST = 25, 15
+
+Scale = Literal["response", "link"]
+Unseen = Literal["raise", "nan"]
 
 
 class Fit:
@@ -42,6 +50,7 @@ class Fit:
             record.posterior,
             record.schedule,
         )
+        self._projections: dict[tuple[int, int, int], Projection] = {}
 
     @property
     def prior(self) -> Prior:
@@ -62,12 +71,21 @@ class Fit:
         """A read-only array (chain, draw, ...) of ``"beta"``, ``"intercept"``, ``"sigma"``, ``"lam"`` ..."""
         return self._posterior.draws[_checks.one_of("the name of a parameter", name, self._posterior.draws)]
 
-    def summary(self, names: str | Iterable[str] | None = None, *, level: float = 0.95) -> pd.DataFrame:
+    def summary(
+        self,
+        names: str | Iterable[str] | None = None,
+        *,
+        level: float = 0.95,
+        median: bool = False,
+        sign: bool = False,
+    ) -> pd.DataFrame:
         """Mean, sd, equal-tailed interval, bulk and tail ESS and R-hat, one row per value.
 
         Args:
             names: The parameters to show. The default leaves out the prior's per-term scales.
             level: The probability between ``lower`` and ``upper``.
+            median: Adds the posterior ``median``.
+            sign: Adds ``p_positive`` and ``p_negative``, the posterior probability of each sign.
         """
         if names is None:
             names = self._record.main_names()
@@ -75,9 +93,36 @@ class Fit:
         for name in names:
             self.draws(name)
         table = self._posterior.table(names, _checks.fraction("level", level))
+
+        def column(statistic: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+            return np.concatenate([[], *(self._posterior.each(name, statistic) for name in names)])
+
+        if _checks.flag("sign", sign):
+            table.insert(4, "p_positive", column(lambda values: (values > 0).mean(axis=0)))
+            table.insert(5, "p_negative", column(lambda values: (values < 0).mean(axis=0)))
+        if _checks.flag("median", median):
+            table.insert(1, "median", column(partial(np.median, axis=0)))
         if approximation := self._record.approximation:
             table.attrs["approximate"] = approximation
         return table
+
+    def odds_ratios(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The median and interval of exp(beta) per unit of each term, where beta is in log odds."""
+        return self._ratios("odds", level)
+
+    def rate_ratios(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The median and interval of exp(beta) per unit of each term, where beta is in log rates."""
+        return self._ratios("rate", level)
+
+    def inclusion(self) -> Any:
+        """The posterior probability that each coefficient is not zero, laid out like `coef`."""
+        if not self.prior.has_point_mass:
+            raise ValueError(
+                f"under the {self.prior.name} prior no coefficient is exactly zero, so there is no inclusion "
+                "probability: use prior='spike-and-slab', or select()"
+            )
+        shares = self._posterior.each("beta", lambda values: (values != 0).mean(axis=0))
+        return self._by_term(shares.reshape(self.draws().shape[2:]), "inclusion")
 
     @cached_property
     def idata(self) -> Any:
@@ -101,7 +146,7 @@ class Fit:
             groups["log_likelihood"] = arviz_bridge.by_row(self.log_likelihood())
         if _checks.flag("predictive", predictive):
             groups["posterior_predictive"] = arviz_bridge.by_row(
-                self.predict_draws(predictive=True, seed=seed)
+                self._record.as_observed(self.predict_draws(predictive=True, seed=seed))
             )
         return arviz_bridge.container(groups)
 
@@ -112,6 +157,8 @@ class Fit:
         interval: Literal["credible", "predictive"] | None = None,
         level: float = 0.95,
         seed: int = 0,
+        scale: Scale = "response",
+        unseen: Unseen = "raise",
     ) -> Any:
         """The posterior mean response for each row of `new`; NaN where a predictor is missing.
 
@@ -121,15 +168,17 @@ class Fit:
                 observation. Returns a data frame of ``mean``, ``lower`` and ``upper`` in place of an array.
             level: The probability of the interval.
             seed: Seeds the simulated observations of a predictive interval.
+            scale: ``"link"`` gives the linear predictor, such as the log odds.
+            unseen: ``"nan"`` gives NaN for a row with a level that the fit has not seen.
         """
-        rows = self._problem.rows_to_predict(new)
+        rows, predicted = self._rows(new, unseen), self._on_scale(scale, interval == "predictive")
         draws, rng = self._posterior.joined(), np.random.default_rng(_checks.whole("seed", seed, 0))
         if interval is not None:
             _checks.one_of("interval", interval, ("credible", "predictive"))
             _checks.fraction("level", level)
 
         def describe(some: Rows) -> np.ndarray:
-            mean = self.family.mean(draws, some)
+            mean = predicted(draws, some)
             if interval is None:
                 return mean.mean(axis=0, keepdims=True)
             spread = mean if interval == "credible" else self.family.simulate(draws, some, rng)
@@ -143,41 +192,87 @@ class Fit:
             columns = pd.MultiIndex.from_product([columns, self._problem.responses])
         return pd.DataFrame(np.moveaxis(result, 0, 1).reshape(len(rows), len(columns)), rows.labels, columns)
 
-    def predict_draws(self, new: Any = None, *, predictive: bool = False, seed: int = 0) -> np.ndarray:
-        """Draws (chain, draw, row) of the mean response, or of a new observation if `predictive`."""
-        rows = self._problem.rows_to_predict(new)
+    def predict_draws(
+        self,
+        new: Any = None,
+        *,
+        predictive: bool = False,
+        seed: int = 0,
+        scale: Scale = "response",
+        unseen: Unseen = "raise",
+    ) -> np.ndarray:
+        """Draws (chain, draw, row) of the mean response, or of a new observation if `predictive`.
+
+        The other arguments are those of `predict`.
+        """
+        rows, predicted = self._rows(new, unseen), self._on_scale(scale, predictive)
         draws, rng = self._posterior.joined(), np.random.default_rng(_checks.whole("seed", seed, 0))
         samples = len(draws["beta"])
         _checks.fits_in_memory(
             f"{samples:,} draws for {len(rows):,} rows", samples * len(rows), "predict fewer rows at a time"
         )
-        draw = self._simulator(draws, draws, rng) if predictive else partial(self.family.mean, draws)
+        draw = self._simulator(draws, draws, rng) if predictive else partial(predicted, draws)
         result = rows.mapped(draw, samples)
         return result.reshape(self._schedule.chains, self._schedule.draws, *result.shape[1:])
 
+    def score(self, new: Any, y: Any = None, *, unseen: Unseen = "raise") -> pd.Series:
+        """The family's usual measures of prediction, on held-out rows.
+
+        Args:
+            new: A table with the fitted columns, or an array.
+            y: The responses, if `new` does not hold them.
+            unseen: ``"nan"`` leaves out the rows with a level that the fit has not seen.
+        """
+        return scores(self._record, self._scoring(), self._held_out(new, unseen), y)
+
     def select(
         self,
-        method: Literal["interval", "neighborhood", "lasso"] = "interval",
+        method: Literal["interval", "neighborhood", "lasso", "projection"] = "interval",
         *,
         level: float | None = None,
         threshold: float | None = None,
         estimate: Literal["median", "mean"] | None = None,
+        size: int | None = None,
     ) -> Any:
         """Which coefficients to keep: True or False, laid out like `coef`.
 
         Args:
             method: ``"interval"`` keeps those whose credible interval excludes zero;
                 ``"neighborhood"`` those with P(|beta| > sd(beta)) above `threshold` (Li and Lin 2010);
-                ``"lasso"`` those that the lasso keeps at the posterior lambda (Mallick and Yi 2014).
+                ``"lasso"`` those that the lasso keeps at the posterior lambda (Mallick and Yi 2014);
+                ``"projection"`` the fewest that predict as well as all (see `projection`).
             level: The probability of the equal-tailed interval; 0.95 by default.
             threshold: 0.5 by default.
             estimate: The posterior summary of lambda and sigma; the median by default.
+            size: How many penalised columns a projection keeps; by default the suggested number.
 
         Example:
             ``fit.coef[fit.select("neighborhood")]``
         """
-        options = {"level": level, "threshold": threshold, "estimate": estimate}
-        return self._by_term(selected(self._problem, self._posterior.joined(), method, **options), "selected")
+        options = {"level": level, "threshold": threshold, "estimate": estimate, "size": size}
+        option_of(method, options)
+        if method != "projection":
+            kept = selected(self._problem, self._posterior.joined(), method, **options)
+        else:
+            columns = first_entrants(self._record, self.projection().size if size is None else size)
+            kept = np.isin(np.arange(self.draws().shape[2]), columns)
+        return self._by_term(kept, "selected")
+
+    def projection(self, *, max_size: int = 20, folds: int = 5, seed: int = 0) -> Projection:
+        """Projection predictive selection: submodels of growing size, their accuracy, and a suggested size.
+
+        The model is refitted once for each fold. The result is kept, so asking again costs nothing.
+
+        Args:
+            max_size: The most penalised columns that the search adds.
+            folds: The number of cross-validation folds.
+            seed: Seeds the folds.
+        """
+        whole = _checks.whole
+        key = whole("max_size", max_size, 1), whole("folds", folds, 2), whole("seed", seed, 0)
+        if key not in self._projections:
+            self._projections[key] = projection(self._record, *key)
+        return self._projections[key]
 
     def graph(self) -> pd.DataFrame:
         """The signed dependence graph of a ``"graph-laplacian"`` fit: one row per edge, strongest first.
@@ -226,26 +321,81 @@ class Fit:
         """Cross-validation by refitting, for where `loo` is unreliable or does not apply."""
         return kfold(self._record, folds, seed)
 
-    def plot(self, kind: str = "coefficients", *, terms: Iterable[str | int] | None = None) -> "Figure":
+    def plot(
+        self,
+        kind: str = "coefficients",
+        *,
+        terms: Iterable[str | int] | None = None,
+        scale: str | None = None,
+        data: Any = None,
+    ) -> "Figure":
         """A matplotlib figure.
 
         Args:
             kind: ``"coefficients"``, ``"trace"`` (with ranks) or ``"predictive"``; and where the model
-                has them, ``"r2"`` (prior against posterior), ``"graph"``, ``"coefficient-graph"`` or
-                ``"ranking"``.
-            terms: Those to show in the first two kinds. None picks the clearest or the slowest to mix.
+                has them, ``"effects"``, ``"residuals"``, ``"survival"``, ``"r2"`` (prior against
+                posterior), ``"graph"``, ``"coefficient-graph"`` or ``"ranking"``.
+            terms: The coefficients, traces or effects to show. None picks the clearest or the slowest.
+            scale: For coefficients, ``"original"`` (the default) or ``"sd"``, per standard deviation of
+                each column. For effects, ``"response"`` (the default) or ``"link"``.
+            data: For effects, the table that gives the variables' ranges and typical values. For survival,
+                the rows whose curves are drawn.
         """
-        return plot(self._record, self._pictures(), kind, terms)
+        return plot(self._pictures(), kind, terms=terms, scale=scale, data=data)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page, which opens with a verdict on convergence and lost rows."""
         with replacing(path) as temporary:
-            temporary.write_text(page.report(self._record, self._pictures()), encoding="utf-8")
+            text = page.report(self._record, self._heading(), self._pictures(), self._further_tables())
+            temporary.write_text(text, encoding="utf-8")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file, fitted rows included, that `load` and ArviZ open."""
         parts = {"problem": self._problem, "values": self._record.values, "sampler": self._record.sampler}
         netcdf.save(parts | {"schedule": self._schedule}, path, self._record.groups())
+
+    def _screened(self, new: Any, unseen: str) -> Any:
+        blank = _checks.one_of("unseen", unseen, ("raise", "nan")) == "nan"
+        return blank_unseen(self._problem.design.encoder, new) if blank else new
+
+    def _rows(self, new: Any, unseen: str) -> Rows:
+        return self._problem.rows_to_predict(self._screened(new, unseen))
+
+    def _held_out(self, new: Any, unseen: str) -> Any:
+        if new is None:
+            raise ValueError("score needs held-out rows; loo() and kfold() judge a fit by its own")
+        return self._screened(new, unseen)
+
+    def _scoring(self) -> Scoring:
+        return self._problem.family
+
+    def _on_scale(self, scale: str, predictive: bool) -> Callable[[Draws, Rows], np.ndarray]:
+        if _checks.one_of("scale", scale, ("response", "link")) == "response":
+            return self.family.mean
+        if predictive:
+            raise ValueError("a new observation has no value on the link scale: use scale='response'")
+        return self._problem.family.link
+
+    def _ratios(self, kind: str, level: float) -> pd.DataFrame:
+        if (own := self._problem.family.ratio()) != kind:
+            advice = f"{own}_ratios()" if own else "summary(), or plot('effects')"
+            raise ValueError(
+                f"the coefficients of the {self.family.name} family are not log {kind} ratios: use {advice}"
+            )
+        tail = (1 - _checks.fraction("level", level)) / 2
+        quantiles = self._posterior.each("beta", lambda v: np.quantile(v, [0.5, tail, 1 - tail], axis=0))
+        with np.errstate(over="ignore"):
+            return Table(np.exp(quantiles.T), self.coef.index, ["median", "lower", "upper"])
+
+    def _further_tables(self) -> dict[str, pd.DataFrame]:
+        kind = self._problem.family.ratio()
+        tables = {f"{kind.capitalize()} ratios": self._ratios(kind, 0.95)} if kind else {}
+        if self.prior.has_point_mass and not self._problem.layout.outcomes:
+            tables["Inclusion probabilities"] = self.inclusion().to_frame()
+        return tables
+
+    def _heading(self) -> str:
+        return self._record.heading()
 
     def _simulator(
         self, draws: Draws, posterior: Draws, rng: np.random.Generator
@@ -261,19 +411,17 @@ class Fit:
 
     def __repr__(self) -> str:
         table, notes = self._glance()
-        return "\n".join([self._record.heading(), *([format_summary(table)] if len(table) else []), *notes])
+        wrapped = (textwrap.fill(note, WIDTH, break_on_hyphens=False) for note in notes)
+        return "\n".join([self._heading(), *([as_text(table)] if len(table) else []), *wrapped])
 
     def _repr_html_(self) -> str:
-        return page.notebook_view(self._record.heading(), *self._glance())
+        return page.notebook_view(self._heading(), *self._glance())
 
     def _glance(self) -> tuple[pd.DataFrame, list[str]]:
-        """The summary, cut to its scalars if it is long, and what a reader should know."""
-        posterior, notes = self._posterior, []
-        names = self._record.main_names()
-        if (count := sum(posterior.flat(name).shape[2] for name in names)) > _MOST_SHOWN:
-            names = [name for name in names if posterior.draws[name].ndim == 2]
-            notes.append(f"summary() lists all {count:,} values.")
-        return self.summary(names), [*notes, *filter(None, [self._record.convergence_problem()])]
+        """The summary, cut to the clearest coefficients if it is long, and what a reader should know."""
+        rows, note = self._posterior.abridged(names := self._record.main_names(), _MOST_SHOWN, _CLEAREST)
+        notes = filter(None, [note, self._record.convergence_problem()])
+        return self._posterior.table(names, 0.95, rows), list(notes)
 
     def _by_term(self, values: np.ndarray, name: str) -> Any:
         axes = [pd.Index(labels, name=dim) for dim, labels in self._posterior.axes("beta").items()]

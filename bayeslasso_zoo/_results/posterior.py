@@ -1,20 +1,18 @@
 """Labelled posterior draws, and their table."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._data.matrix import row_chunks
 from .diagnostics import diagnose
+from .tables import Table, as_text
 
-SUMMARY_FORMATS = dict.fromkeys(["mean", "sd", "lower", "upper"], "{:.4g}".format) | {
-    "ess_bulk": "{:.0f}".format,
-    "ess_tail": "{:.0f}".format,
-    "r_hat": "{:.3f}".format,
-}
+_COLUMNS = ["mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"]
 
 
 @dataclass(frozen=True)
@@ -50,14 +48,42 @@ class Posterior:
         step = 1 if most is None else -(-chains * length // most)
         return {name: v.reshape(chains * length, *v.shape[2:])[::step] for name, v in self.draws.items()}
 
-    def table(self, names: Iterable[str], level: float) -> pd.DataFrame:
-        names = list(names)
-        blocks = [_statistics(self.flat(name), level) for name in names]
-        return pd.DataFrame(
-            np.concatenate([np.empty((0, 7)), *blocks]),
-            [label for name in names for label in self.labels(name)],
-            ["mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"],
-        )
+    def table(
+        self, names: Iterable[str], level: float, rows: Mapping[str, np.ndarray] | None = None
+    ) -> pd.DataFrame:
+        """`rows` gives the positions to show, for the parameters that are not wanted whole."""
+        blocks, labels = [np.empty((0, len(_COLUMNS)))], []
+        for name in names:
+            which: Any = (rows or {}).get(name, slice(None))
+            blocks.append(_statistics(self.flat(name)[:, :, which], level))
+            labels += list(np.array(self.labels(name), object)[which])
+        return Table(np.concatenate(blocks), labels, _COLUMNS)
+
+    def each(self, name: str, statistic: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """A statistic of (sample, value) along its last axis, computed for a few values at a time."""
+        chains, length, count = (draws := self.flat(name)).shape
+        parts = row_chunks(max(count, 1), chains * length)
+        return np.concatenate([statistic(np.concatenate(draws[:, :, part])) for part in parts], axis=-1)
+
+    def clearest(self, name: str, most: int) -> np.ndarray:
+        """The positions, in order, of the values that are the most standard deviations from zero."""
+
+        def clarity(values: np.ndarray) -> np.ndarray:
+            return np.abs(values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-300)
+
+        return np.sort(np.argsort(-self.each(name, clarity), kind="stable")[:most])
+
+    def abridged(self, names: list[str], whole: int, most: int) -> tuple[dict[str, np.ndarray], str | None]:
+        """The `rows` of a `table` that would have more than `whole`, and a note on what they leave out."""
+        sizes = {name: self.flat(name).shape[2] for name in names}
+        if sum(sizes.values()) <= whole:
+            return {}, None
+        rows = {name: np.arange(0) for name, size in sizes.items() if size > most // 2}
+        rows["beta"] = self.clearest("beta", most)
+        note = f"summary() lists all {sum(sizes.values()):,} values."
+        if sizes["beta"] > most:
+            note = f"The {most} clearest of {sizes['beta']:,} coefficients are shown. {note}"
+        return rows, note
 
 
 def equal_tails(values: np.ndarray, level: float) -> np.ndarray:
@@ -77,4 +103,4 @@ def _statistics(draws: np.ndarray, level: float) -> np.ndarray:
 
 
 def format_summary(table: pd.DataFrame) -> str:
-    return table.to_string(formatters=SUMMARY_FORMATS, na_rep="-")
+    return as_text(table)

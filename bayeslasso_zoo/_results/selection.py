@@ -10,16 +10,21 @@ from .._data.matrix import row_chunks
 from .._sampling.kernel import Draws
 from .posterior import equal_tails
 
-_OPTION_OF = {"interval": "level", "neighborhood": "threshold", "lasso": "estimate"}
+_OPTION_OF = {"interval": "level", "neighborhood": "threshold", "lasso": "estimate", "projection": "size"}
 
 
-def selected(problem: Problem[Any], draws: Draws, method: str, **options: object) -> np.ndarray:
-    """Whether each coefficient is kept, in the shape of one draw of beta."""
+def option_of(method: str, options: dict[str, Any]) -> Any:
+    """The value of the method's own option, after refusing those of the others."""
     own = _OPTION_OF[_checks.one_of("method", method, _OPTION_OF)]
     for other, name in _OPTION_OF.items():
         if name != own and options.get(name) is not None:
             raise ValueError(f"{name} belongs to method={other!r}; method={method!r} takes {own}")
-    value = options.get(own)
+    return options.get(own)
+
+
+def selected(problem: Problem[Any], draws: Draws, method: str, **options: object) -> np.ndarray:
+    """Whether each coefficient is kept, in the shape of one draw of beta, by a rule on the draws alone."""
+    value, own = option_of(method, options), _OPTION_OF[method]
     if method == "lasso":
         estimate = _checks.one_of(own, "median" if value is None else value, ("median", "mean"))
         return _kept_by_lasso(problem, draws, estimate)
@@ -52,6 +57,8 @@ def _kept_by_lasso(problem: Problem[Any], draws: Draws, estimate: str) -> np.nda
             f"method='lasso' needs one of the priors 'lasso', 'adaptive-lasso', not {problem.prior.name!r}: "
             "use 'interval' or 'neighborhood'"
         )
+    if problem.prior.dims.keys() - draws.keys() and problem.layout.size:
+        raise ValueError("method='lasso' needs the prior's local scales: fit again with local_scales=True")
     centre: Any = np.median if estimate == "median" else np.mean
     sigma = float(centre(draws["sigma"])) if "sigma" in draws else 1.0
     return (

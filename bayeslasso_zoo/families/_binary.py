@@ -1,6 +1,6 @@
 """What the probit and logit families share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,10 +8,12 @@ import pandas as pd
 
 from .. import _checks
 from .._core.likelihood import only_response
+from .._data.columns import match_levels
 from .._data.rows import Rows
+from .._errors import listing
 from .._estimates.tuning import Classes
 from .._sampling.kernel import Draws
-from ._binary_response import read_binary
+from ._binary_response import read_binary, read_levels
 from ._events import EventFamily
 
 
@@ -23,7 +25,7 @@ class Binary(EventFamily):
 
     binary = True
     has_r2 = True
-    samplers = ("albert-chib",)
+    samplers = (*EventFamily.samplers, "albert-chib")
     separation = "separate the classes"
 
     def __post_init__(self) -> None:
@@ -39,6 +41,19 @@ class Binary(EventFamily):
     def draw(self, predictor: np.ndarray, parameters: Draws, rng: np.random.Generator) -> np.ndarray:
         return rng.random(predictor.shape) < self.expected(predictor, parameters)
 
+    def mean_name(self, response: str) -> str:
+        return f"P({response} = {self.event})"
+
+    def with_responses(self, rows: Rows, responses: pd.DataFrame) -> Rows:
+        name, column = only_response(responses, self.name)
+        return replace(rows, y=new_events(column, name, self.event, most_others=1))
+
+    def measures(self, draws: Draws, rows: Rows, mean: np.ndarray) -> dict[str, float]:
+        return binary_measures(rows.y, mean)
+
+    def variance(self, mean: np.ndarray, parameters: Draws) -> np.ndarray:
+        return mean * (1 - mean)
+
     def fold_classes(self, rows: Rows) -> Classes:
         return Classes(rows.y)
 
@@ -48,3 +63,25 @@ class Binary(EventFamily):
         return calibration(
             rows.y, self.simulate(draws, rows, np.random.default_rng(0)), self.mean(draws, rows).mean(axis=0)
         )
+
+
+def new_events(column: pd.Series, name: str, event: str, most_others: float) -> np.ndarray:
+    """1 where a held-out response is the fitted event. Unlike a fitted one, it may have a single value."""
+    levels, codes = read_levels(column, name)
+    is_event = np.array([found is not None for found in match_levels(levels, [event], name, True)])
+    if (~is_event).sum() > most_others:
+        raise ValueError(
+            f"the response {name!r} has the values {listing(levels)}, but was fitted with {event!r} and one "
+            "other"
+        )
+    return is_event[codes].astype(float)
+
+
+def binary_measures(y: np.ndarray, chance: np.ndarray) -> dict[str, float]:
+    events, ranks = y.sum(), pd.Series(chance).rank().to_numpy()
+    pairs = events * (len(y) - events)
+    return {
+        "accuracy": np.mean(np.sign(chance - 0.5) * (2 * y - 1) + 1) / 2,
+        "auc": (ranks @ y - events * (events + 1) / 2) / pairs if pairs else np.nan,
+        "brier": np.mean((y - chance) ** 2),
+    }

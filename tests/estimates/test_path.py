@@ -291,7 +291,7 @@ def test_tables_with_words_gaps_and_odd_names(diabetes):
     assert path.predict(table.iloc[[4]]) == pytest.approx(predicted[4])
     with pytest.raises(ValueError, match="'x'"):
         path.predict(table.head(1).assign(**{"<b>": "x"}))
-    with pytest.raises(ValueError, match="one of the path's lambdas"):
+    with pytest.raises(ValueError, match="within the path's lambdas"):
         path.predict(lam=123.0)
 
 

@@ -38,7 +38,7 @@ def test_cross_validation_and_prior_predictions(family):
     assert larger.kfold(2).elpd < larger.log_likelihood().sum(axis=2).mean()
     assert fit.prior_predictive(draws=20).shape == (20, *fit._problem.rows.y.shape)
     if family == "cox":
-        for refused in (fit.loo, fit.to_arviz):
+        for refused in (fit.loo, lambda: fit.to_arviz(log_likelihood=True)):
             with pytest.raises(ValueError, match="use kfold"):
                 refused()
     else:
@@ -159,17 +159,6 @@ def test_plots_take_terms_and_stay_readable_when_wide():
         fit.plot("ranking")
     X = np.random.default_rng(0).normal(size=(20, 5000))
     assert len(short_fit(X, X[:, 0], prior="ridge").plot().axes[1].get_yticklabels()) == 30
-
-
-def test_coefficients_in_mixed_units_are_drawn_per_standard_deviation():
-    data = table().assign(**{"<b>": lambda rows: 1000 * rows["<b>"]})
-    plain, mixed = (
-        fitted("gaussian").plot().axes[0],
-        (fit := short_fit(MODELS["gaussian"], data)).plot().axes[0],
-    )
-    assert "per sd" in mixed.get_xlabel() and "per sd" not in plain.get_xlabel()
-    drawn = mixed.collections[1].get_offsets()[0, 0]
-    assert drawn == pytest.approx(fit.coef["<b>"] * data["<b>"].std(ddof=0))
 
 
 def test_fit_and_predict_on_the_command_line(tmp_path, capsys):

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import scipy.special
 
 from ..._core.likelihood import linear_predictor
 from ..._data.columns import as_numbers, first_row
@@ -19,10 +20,12 @@ from ..._estimates.tuning import Classes
 from ..._sampling.kernel import Draws, Values
 from ..._sampling.moves.predictor_likelihood import Objective
 from ..._storage.schema import saved
+from .._binary import new_events
 from .._binary_response import NAME_THE_EVENT, find_event, read_levels, usual_event
 from .._event_words import leaning
 from .._events import EventFamily
 from .baseline import Baseline
+from .concordance import concordance
 from .fit import CoxFit
 from .loss import CoxRegression, cox_loss
 from .partial_likelihood import PartialLikelihood
@@ -68,10 +71,7 @@ class Cox(EventFamily):
                 f"not {listing(responses.columns)}"
             )
         (time_name, times), (status_name, status) = responses.items()
-        time = as_numbers(times, str(time_name))
-        if (time < 0).any():
-            raise ValueError(f"the time {time_name!r} is negative in row {first_row(times, time < 0)[0]}")
-        time = restore_ties(time)
+        time = _read_times(times, str(time_name))
         levels, codes = read_levels(status, str(status_name))
         event = self._event_among(status, codes, levels, str(status_name))
         if len(levels) == 1 and np.ptp(time) == 0:
@@ -123,6 +123,37 @@ class Cox(EventFamily):
     ) -> Callable[[Rows], np.ndarray]:
         return Baseline(fitted).simulator(draws["beta"], posterior["beta"], rng)
 
+    def ratio(self) -> str:
+        return "hazard"
+
+    def mean_name(self, response: str) -> str:
+        return "relative hazard"
+
+    def with_responses(self, rows: Rows, responses: pd.DataFrame) -> Rows:
+        (time_name, times), (name, status) = responses.items()
+        if not (events := new_events(status, str(name), self.event, math.inf)).any():
+            raise ValueError(f"the status {name!r} is never {self.event!r}, so there is no event to score")
+        return replace(rows, y=np.column_stack([_read_times(times, str(time_name)), events]))
+
+    def measures(self, draws: Draws, rows: Rows, mean: np.ndarray) -> dict[str, float]:
+        """Of the posterior mean coefficients, with the new rows as their own risk sets."""
+        risk, sets = self._mean_predictor(draws, rows), RiskSets.of(rows.y)
+        terms = risk[sets.order] + sets.log_hazard_steps(risk[None, sets.order])[0]
+        return {"concordance": concordance(rows.y, risk), "partial_log_loss": -terms[sets.event > 0].mean()}
+
+    def residuals(self, draws: Draws, rows: Rows, rng: np.random.Generator) -> tuple[np.ndarray, str]:
+        """Normal scores of each row's survival probability, drawn at random below it if it is censored."""
+        sets, exposure = RiskSets.of(rows.y), np.empty(len(rows))
+        risk = self._mean_predictor(draws, rows)[None, sets.order]
+        exposure[sets.order] = np.exp(risk + sets.log_exposure(sets.log_hazard_steps(risk)))[0]
+        exposure += (rows.y[:, 1] == 0) * rng.exponential(size=len(rows))
+        return -scipy.special.ndtri_exp(-exposure), "quantile residual (high: lived longer)"
+
+    def _mean_predictor(self, draws: Draws, rows: Rows) -> np.ndarray:
+        return self.link({name: values.mean(axis=0, keepdims=True) for name, values in draws.items()}, rows)[
+            0
+        ]
+
     def predictive_plot(self, draws: Draws, rows: Rows, names: list[str]) -> Any:
         from .plots import survival
 
@@ -160,3 +191,9 @@ class Cox(EventFamily):
             1 + predictor + sets.mean_over_ties(np.where(sets.event, log_steps, 0))
         ) - np.exp(predictor + sets.log_exposure(log_steps))
         return shares
+
+
+def _read_times(times: pd.Series, name: str) -> np.ndarray:
+    if ((time := as_numbers(times, name)) < 0).any():
+        raise ValueError(f"the time {name!r} is negative in row {first_row(times, time < 0)[0]}")
+    return restore_ties(time)

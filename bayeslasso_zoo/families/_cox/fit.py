@@ -7,7 +7,10 @@ import pandas as pd
 
 from ... import _checks
 from ..._results.fit import Fit
+from ..._results.pictures import Picture
 from .baseline import Baseline
+
+_MOST_CURVES = 5
 
 
 class CoxFit(Fit):
@@ -15,10 +18,11 @@ class CoxFit(Fit):
 
     def hazard_ratios(self, *, level: float = 0.95) -> pd.DataFrame:
         """The posterior median and equal-tailed interval of exp(beta), per unit of each term."""
-        tail = (1 - _checks.fraction("level", level)) / 2
-        with np.errstate(over="ignore"):
-            ratios = np.exp(np.quantile(self._posterior.joined()["beta"], [0.5, tail, 1 - tail], axis=0))
-        return pd.DataFrame(ratios.T, self.coef.index, ["median", "lower", "upper"])
+        return self._ratios("hazard", level)
+
+    def to_arviz(self, *, log_likelihood: bool = False, predictive: bool = False, seed: int = 0) -> Any:
+        """As `Fit.to_arviz`, but without a pointwise log likelihood, which the partial likelihood lacks."""
+        return super().to_arviz(log_likelihood=log_likelihood, predictive=predictive, seed=seed)
 
     def survival(
         self,
@@ -63,6 +67,34 @@ class CoxFit(Fit):
             pd.MultiIndex.from_product([["mean", "lower", "upper"], rows.labels]) if interval else rows.labels
         )
         return pd.DataFrame(curves.reshape(len(times), -1), pd.Index(times, name="time"), columns)
+
+    def _heading(self) -> str:
+        events = int(self._problem.rows.y[:, 1].sum())
+        return f"{super()._heading()}\n{events:,} events, {len(self._problem.rows) - events:,} rows censored"
+
+    def _own_pictures(self) -> dict[str, Picture]:
+        return {"survival": Picture(self._curves, "Survival curves", ("data",))}
+
+    def _curves(self, data: Any = None) -> Any:
+        """By default, of the fitted rows at three percentiles of the risk."""
+        from .plots import curves
+
+        fitted, beta = self._problem.rows_to_predict(None), self._posterior.joined(1000)["beta"]
+        if data is None:
+            order = np.argsort(self._problem.family.link({"beta": beta.mean(axis=0)[None]}, fitted)[0])
+            rows = fitted.take(order[(np.array([0.1, 0.5, 0.9]) * len(order)).astype(int)])
+            labels = ["low risk (10th percentile)", "median risk", "high risk (90th percentile)"]
+        else:
+            rows = self._problem.rows_to_predict(data)
+            if not 0 < len(rows.complete()) == len(rows) <= _MOST_CURVES:
+                raise ValueError(
+                    f"data must hold 1 to {_MOST_CURVES} complete rows; survival() gives the curves of more"
+                )
+            labels = [name if isinstance(name, str) else f"row {name}" for name in rows.labels]
+        baseline = Baseline(fitted)
+        steps = baseline.event_times()
+        times = np.unique([0, *steps[:: len(steps) // 300 + 1], fitted.y[:, 0].max()])
+        return curves(times, baseline.curves(beta, rows, times, 0.95, 0), labels, self._problem.responses[0])
 
 
 def _checked_times(times: Any) -> np.ndarray:

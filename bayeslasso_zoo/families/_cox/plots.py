@@ -1,10 +1,23 @@
-"""The predictive check of a Cox fit."""
+"""Survival curves, and the predictive check of a Cox fit."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..._plots.canvas import canvas, shorten, styled
+from ..._plots.canvas import PALETTE, canvas, shorten, styled
+
+
+@styled
+def curves(times: np.ndarray, values: np.ndarray, labels: list[str], name: str) -> Figure:
+    """`values` is (time, statistic, row), with the mean and its limits."""
+    figure = canvas(7.5, 3.6)
+    axes = figure.subplots()
+    for (mean, lower, upper), label, colour in zip(values.T, labels, PALETTE, strict=False):
+        axes.step(times, mean, where="post", color=colour, label=f" {shorten(label)}")
+        axes.fill_between(times, lower, upper, step="post", color=colour, alpha=0.18, linewidth=0)
+    axes.set(xlabel=shorten(name, 60), ylabel="survival", ylim=(0, 1.02), title="Mean and 95% interval")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
 
 
 @styled

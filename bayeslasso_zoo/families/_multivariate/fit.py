@@ -1,5 +1,6 @@
 """The result of `fit` for correlated binary outcomes."""
 
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -7,13 +8,30 @@ import pandas as pd
 
 from ... import _checks
 from ..._core.likelihood import linear_predictor
+from ..._data.columns import level_codes
 from ..._data.rows import Rows
 from ..._results.fit import Fit
 from ..._results.pictures import Picture
 from ..._results.posterior import equal_tails
+from ..._results.scores import Scoring
 from ..._sampling.kernel import Draws
+from .._binary import binary_measures
 from .outcomes import CliqueFamily
 from .patterns import BASELINE, PatternProbabilities, graph_table
+
+
+@dataclass(frozen=True)
+class _ByOutcome:
+    family: CliqueFamily
+
+    def with_responses(self, rows: Rows, responses: pd.DataFrame) -> Rows:
+        pairs = zip(self.family.outcomes, self.family.levels, strict=True)
+        codes = [level_codes(responses[name], list(levels), name) for name, levels in pairs]
+        return replace(rows, y=np.column_stack(codes).astype(float))
+
+    def measures(self, draws: Draws, rows: Rows, mean: np.ndarray) -> dict[str, float]:
+        each = pd.DataFrame(map(binary_measures, rows.y.T, mean.T))
+        return {name: each[name].mean(skipna=False) for name in each.columns}
 
 
 class MultivariateBernoulliFit(PatternProbabilities, Fit):
@@ -45,6 +63,9 @@ class MultivariateBernoulliFit(PatternProbabilities, Fit):
     def _predictors(self, new: Any) -> tuple[CliqueFamily, Draws, Rows]:
         return self.family, self._posterior.joined(), self._problem.rows_to_predict(new)
 
+    def _scoring(self) -> Scoring:
+        return _ByOutcome(self.family)
+
     def _own_pictures(self) -> dict[str, Picture]:
         return {"graph": Picture(self._outcome_graph, "The dependence graph")}
 
@@ -55,7 +76,7 @@ class MultivariateBernoulliFit(PatternProbabilities, Fit):
         members = dict(zip(family.clique_names(), family.cliques.members, strict=True))
         pairs = table[(table["order"] == 2) & (table["term"] == BASELINE)]
         edges = [
-            (family.outcomes[members[clique][0]], family.outcomes[members[clique][1]], weight)
+            (family.outcomes[members[clique][0]], family.outcomes[members[clique][1]], weight, True)
             for clique, weight in zip(pairs["clique"], pairs["estimate"], strict=True)
         ]
         return structure.graph(

@@ -20,9 +20,11 @@ class PredictorViews(Family):
         return linear_predictor(draws, rows.X)
 
     def with_responses(self, rows: Rows, responses: pd.DataFrame) -> Rows:
+        """Held-out rows with their responses, coded as the fitted ones were."""
         return replace(rows, y=np.asarray(self.code(only_response(responses, self.name)[1]), float))
 
     def measures(self, draws: Draws, rows: Rows, mean: np.ndarray) -> dict[str, float]:
+        """The usual measures of held-out rows beside the log loss, given their posterior `mean`."""
         if mean.shape != rows.y.shape:
             return {}
         errors, variance = rows.y - mean, rows.y.var()

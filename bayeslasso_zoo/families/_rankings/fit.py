@@ -13,7 +13,8 @@ from ..._data.matrix import row_chunks
 from ..._data.observations import response_frame
 from ..._data.rows import Rows
 from ..._data.tables import as_frame, is_table
-from ..._results.fit import Fit
+from ..._errors import DataWarning, warn
+from ..._results.fit import Fit, Scale, Unseen
 from ..._results.pictures import Picture
 from ..._results.posterior import equal_tails
 from ..._sampling.kernel import Draws
@@ -43,13 +44,17 @@ class RankFit(Fit):
         interval: Literal["credible", "predictive"] | None = None,
         level: float = 0.95,
         seed: int = 0,
+        scale: Scale = "response",
+        unseen: Unseen = "raise",
     ) -> Any:
         """The probability that each item is the first choice: an array (row, item).
 
         These are quasi-Monte Carlo estimates, good to about 0.003. The arguments are those of
         `Fit.predict`; a predictive interval is for the 0/1 mark of the first choice.
         """
-        rows = self._problem.rows_to_predict(new)
+        if scale != "response":
+            return super().predict(new, interval=interval, level=level, seed=seed, scale=scale, unseen=unseen)
+        rows = self._rows(new, unseen)
         _checks.whole("seed", seed, 0)
         if interval is not None:
             _checks.one_of("interval", interval, ("credible", "predictive"))
@@ -128,6 +133,13 @@ class RankFit(Fit):
             observed = family.code(select_columns(table, names))
         measures = {"kendall_tau": rankings.kendall_tau, "spearman_rho": rankings.spearman_rho}
         return pd.DataFrame({name: f(observed, predicted) for name, f in measures.items()}, predicted.index)
+
+    def score(self, new: Any, y: Any = None, *, unseen: Unseen = "raise") -> pd.Series:
+        """The mean of `rank_correlation` over held-out judges. The arguments are those of `Fit.score`."""
+        table = self.rank_correlation(self._held_out(new, unseen), y)
+        if lost := int(table.isna().any(axis=1).sum()):
+            warn(f"{lost} of {len(table)} rows were not scored, for missing values or ties", DataWarning)
+        return table.mean().rename("score")
 
     def co_clustering(self, term: str) -> pd.DataFrame:
         """The posterior probability that two items share a cluster for `term`, or for ``"intercept"``.

@@ -1,0 +1,81 @@
+"""How well a fit predicts rows that it has not seen."""
+
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from .._data.encoder import select_columns
+from .._data.notes import GatheredNotes
+from .._data.observations import response_frame
+from .._data.pairing import require_same_rows
+from .._data.pieces import Piece, evaluate, variables_of
+from .._data.rows import Rows
+from .._data.tables import as_frame, is_table
+from .._errors import DataWarning, listing, warn
+from .._sampling.kernel import Draws
+from .record import Record
+from .validation import log_mean_exp
+
+
+class Scoring(Protocol):
+    """What is particular to a family."""
+
+    def with_responses(self, rows: Rows, responses: pd.DataFrame) -> Rows: ...
+
+    def measures(self, draws: Draws, rows: Rows, mean: np.ndarray) -> dict[str, float]: ...
+
+
+def scores(record: Record, scoring: Scoring, new: Any, y: Any) -> pd.Series:
+    family, draws = record.problem.family, record.posterior.joined()
+    if not family.has_rows:
+        raise ValueError("a fit to an estimate knows nothing of the response, so it cannot be scored")
+    with GatheredNotes():
+        rows, responses = record.problem.rows_to_predict(new), _responses(record, new, y)
+        if len(responses) != len(rows):
+            raise ValueError(f"the new data have {len(rows)} rows but y has {len(responses)}")
+        usable = np.intersect1d(rows.complete(), np.flatnonzero(responses.notna().all(axis=1)))
+        if not len(usable):
+            raise ValueError("the new data have no complete row to score")
+        lost, rows = (
+            len(rows) - len(usable),
+            scoring.with_responses(rows.take(usable), responses.iloc[usable]),
+        )
+    if lost:
+        warn(f"{lost} of {len(responses)} rows were not scored, for missing or unseen values", DataWarning)
+    samples = len(draws["beta"])
+    mean = rows.mapped(lambda some: family.mean(draws, some).mean(axis=0, keepdims=True), samples)[0]
+    found = scoring.measures(draws, rows, mean)
+    if family.independent_rows:
+        densities = rows.mapped(lambda some: log_mean_exp(family.log_likelihood(draws, some))[None], samples)
+        found["log_loss"] = -densities.mean()
+    return pd.Series(found, dtype=float, name="score")
+
+
+def _responses(record: Record, new: Any, y: Any) -> pd.DataFrame:
+    names, family = record.problem.responses, record.problem.family
+    if y is not None:
+        require_same_rows(new, y)
+        given = response_frame(y)
+        if set(names) <= set(given.columns):
+            return select_columns(given, names)
+        if given.shape[1] != len(names):
+            raise ValueError(f"y must hold the response {listing(names)}, but has {given.shape[1]} columns")
+        return family.arrange(given).set_axis(names, axis=1)
+    if not is_table(new):
+        raise ValueError(f"the new data do not hold the response {listing(names)}: give it as y")
+    frame = as_frame(new, "the new data").reset_index(drop=True)
+    if record.problem.formula is None:
+        return select_columns(frame, names)
+    return pd.DataFrame({name: _response(name, frame) for name in names}, frame.index)
+
+
+def _response(name: str, frame: pd.DataFrame) -> Any:
+    """A column, or else an expression of the formula."""
+    if name in frame.columns or "(" not in name:
+        return select_columns(frame, [name])[name]
+    piece, learned = Piece(name, computed=True, compares_meaning=True), dict[str, Any]()
+    values = evaluate(piece, select_columns(frame, variables_of([piece])).dropna(), learned)
+    if any(learned.values()):
+        raise ValueError(f"the response {name!r} depends on the fitted rows: give its values as y")
+    return values

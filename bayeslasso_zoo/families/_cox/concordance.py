@@ -1,0 +1,16 @@
+"""Harrell's concordance of risks with censored times."""
+
+import numpy as np
+
+from ..._data.matrix import row_chunks
+
+
+def concordance(y: np.ndarray, risk: np.ndarray) -> float:
+    """The share of pairs in which the row that failed first has the higher risk; a tie counts half."""
+    time, event = y[:, 0], y[:, 1] == 1
+    failed, pairs, lead = np.flatnonzero(event), 0, 0.0
+    for part in row_chunks(len(failed), len(y)):
+        first = failed[part, None]
+        outlived = (time > time[first]) | ((time == time[first]) & ~event)
+        pairs, lead = pairs + outlived.sum(), lead + np.sign(risk[first] - risk)[outlived].sum()
+    return (1 + lead / pairs) / 2 if pairs else np.nan
