@@ -6,7 +6,7 @@ from ...._sampling.moves.column_blocks import pass_cost
 
 SAMPLERS = ("sweep", "factorized")
 
-_MULTIPLY_ADD, _PER_VARIATE = 0.1, 150
+_MULTIPLY_ADD, _PER_VARIATE, _OVERHEAD = 0.1, 300, 5e4
 # A factorisation mixes whatever the columns' correlation, so it is kept until it is both slow and this
 # many times as dear as a sweep.
 _SLOW, _SWEEPS_PER_FACTORIZATION = 1e7, 25
@@ -16,7 +16,7 @@ def sweep_cost(design: Design, conjugate: bool) -> float:
     """Where the weights change, each block's Gram matrix is rebuilt and each row has a latent variable."""
     passes, variates = (1, 0) if conjugate else (2, 2 * len(design.X))
     entries = pass_cost(design.matrix(design.penalized))
-    return float(passes * entries + _PER_VARIATE * (len(design.penalized) + variates))
+    return float(_OVERHEAD + passes * entries + _PER_VARIATE * (len(design.penalized) + variates))
 
 
 def _factorization_cost(rows: int, size: int, conjugate: bool) -> float:
@@ -27,12 +27,14 @@ def _factorization_cost(rows: int, size: int, conjugate: bool) -> float:
 
 def should_sweep(design: Design, prior: Prior, sampler: str, conjugate: bool) -> bool:
     """`conjugate` says that the likelihood is least squares with a fixed X'X."""
-    if sampler == "sweep" and not prior.diagonal:
+    # A density of its own need not be normal given the scales, whatever its precision.
+    independent = prior.diagonal and type(prior).log_density is Prior.log_density
+    if sampler == "sweep" and not independent:
         raise ValueError(
             f"sampler='sweep' visits one coefficient at a time, and this {prior.name} prior ties them "
             "together: use sampler='auto'"
         )
-    if not prior.size or not prior.diagonal or sampler != "auto":
+    if not prior.size or not independent or sampler != "auto":
         return sampler == "sweep" and prior.size > 0
     rows = len(design.X)
     if design.is_compact and (prior.size > rows or not conjugate):
