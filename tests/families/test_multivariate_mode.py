@@ -162,6 +162,23 @@ def test_smoothing_finds_the_curve_and_leaves_lines_straight():
     np.testing.assert_allclose(scores(smooth, train)[1:][curved, 0], lam * smooth.beta[curved, 0], atol=1e-9)
 
 
+def test_leave_one_out_smooths_less_than_gacv(tmp_path):
+    train, formula = simulate(rows=600, curve=1.2), "a + b ~ s(x1, df=5) + s(x2, df=5) + x3"
+    family = MultivariateBernoulli(smoothing="approximate-loo")
+    ours, usual = blz.mode(formula, train, family=family), mode(formula, train)
+    assert ours.smoothing.df.sum() > usual.smoothing.df.sum() and ours.gacv > usual.gacv
+    ours.save(tmp_path / "smooth.nc")
+    assert "chosen by approximate-loo" in repr(blz.load(tmp_path / "smooth.nc"))
+
+
+def test_smoothing_is_refused_where_nothing_is_smoothed(data):
+    for call in (blz.mode, blz.path, blz.fit):
+        with pytest.raises(ValueError, match=r"serves only mode\(\) with s\(\) terms"):
+            call(PAIR, data, family=MultivariateBernoulli(smoothing="approximate-loo"))
+    with pytest.raises(ValueError, match="smoothing must be one of"):
+        MultivariateBernoulli(smoothing="bic")
+
+
 def test_a_smooth_interaction(data):
     smooth = mode("a + b ~ s(x1, df=3) * s(x3, df=3)", data)
     assert len(smooth.smoothing) == 3 * 5

@@ -9,10 +9,10 @@ from scipy.optimize import approx_fprime
 from scipy.special import logsumexp
 
 from bayeslasso_zoo._api.options import build_problem
-from bayeslasso_zoo.families._multivariate.estimates.criteria import Criterion
+from bayeslasso_zoo.families._multivariate.estimates.criteria import SMOOTHING_CRITERIA, Criterion
 from bayeslasso_zoo.families._multivariate.estimates.likelihood import PatternLikelihood
 from bayeslasso_zoo.families._multivariate.estimates.mixed import Laplace
-from bayeslasso_zoo.families._multivariate.estimates.smoothing import Gacv
+from bayeslasso_zoo.families._multivariate.estimates.smoothing import Smoother
 from bayeslasso_zoo.families._multivariate.estimates.solver import Solver
 
 from ..multivariate import PAIR, TRIPLE, simulate
@@ -62,12 +62,60 @@ def test_gacv_follows_its_definition():
     assert 0 < abs(np.mean(estimates) - optimism) < 4 * np.std(estimates) / 10
 
 
-def test_the_gradient_of_gacv_in_the_smoothing_parameters():
+def exact_leave_one_out(likelihood, start, movable=True, **penalties):
+    """Each refit keeps the total penalty, which is n times the mean's."""
+    rows, losses = likelihood.rows, []
+    penalties = {name: value * rows / (rows - 1) for name, value in penalties.items()}
+    for own in np.eye(rows, dtype=bool):
+        point = Solver(likelihood.subset(~own), start).minimize(movable=movable, **penalties)
+        losses.append(likelihood.subset(own).at(point.coefficients).loss)
+    return np.mean(losses)
+
+
+@pytest.mark.parametrize("formula", [PAIR, TRIPLE])
+def test_a_lasso_is_charged_nearly_the_optimism_of_exact_leave_one_out(formula):
+    likelihood = likelihood_of(formula, simulate(rows=200))
+    point = Solver(likelihood).minimize(l1=(l1 := 0.02 * likelihood.penalized))
+    exact = exact_leave_one_out(likelihood, point.coefficients, l1=l1) - point.loss
+    charged = {name: Criterion(name, likelihood, 0)(point) - point.loss for name in SMOOTHING_CRITERIA}
+    assert abs(charged["approximate-loo"] - exact) < (charged["gacv"] - exact) / 10
+    # What it misses is the coefficients that enter the model when a row leaves.
+    held = exact_leave_one_out(likelihood, point.coefficients, point.coefficients != 0, l1=l1) - point.loss
+    assert charged["approximate-loo"] == pytest.approx(held, rel=0.05)
+
+
+def smoother_by(criterion):
     likelihood = likelihood_of("a + b ~ s(x1, df=3) + s(x2, df=3)", simulate(rows=150, curve=1))
     roughness = np.array([[0, 0, 1, 9, 0, 0, 0], [0, 0, 0, 0, 0, 2, 20.0]])
-    gacv, logs = Gacv(likelihood, roughness, np.zeros(likelihood.shape)), np.linspace(-6, -2, 6)
-    differences = [(gacv(logs + h)[0].gacv - gacv(logs - h)[0].gacv) / 0.02 for h in 0.01 * np.eye(6)]
-    np.testing.assert_allclose(gacv(logs)[1], differences, rtol=1e-3, atol=1e-7)
+    return likelihood, Smoother(likelihood, roughness, np.zeros(likelihood.shape), criterion)
+
+
+def test_splines_are_charged_nearly_the_optimism_of_exact_leave_one_out():
+    (likelihood, smoother), logs = smoother_by("approximate-loo"), np.linspace(-6, -2, 6)
+    fit = smoother.fit(logs)
+    exact = exact_leave_one_out(likelihood, fit.point.coefficients, l2=fit.ridge.reshape(likelihood.shape))
+    # One Newton step errs by the order of a row's leverage.
+    leverage = fit.freedom.sum() / likelihood.rows
+    assert smoother.score(logs)[0] - fit.point.loss == pytest.approx(exact - fit.point.loss, rel=leverage)
+
+
+def test_approximate_leave_one_out_is_one_newton_step_without_each_row():
+    (likelihood, smoother), logs = smoother_by("approximate-loo"), np.linspace(-6, -2, 6)
+    fit, rows, losses = smoother.fit(logs), likelihood.rows, []
+    at, ridge = fit.point.coefficients, fit.ridge * rows / (rows - 1)
+    for own in np.eye(rows, dtype=bool):
+        rest = likelihood.subset(~own)
+        hessian = rest.hessian(at, np.arange(at.size)) + np.diag(ridge)
+        step = np.linalg.solve(hessian, rest.at(at).gradient.ravel() + ridge * at.ravel())
+        losses.append(likelihood.subset(own).at(at - step.reshape(at.shape)).loss)
+    assert smoother.score(logs)[0] == pytest.approx(np.mean(losses), rel=1e-7)
+
+
+@pytest.mark.parametrize("criterion", SMOOTHING_CRITERIA)
+def test_the_gradient_in_the_smoothing_parameters(criterion):
+    score, logs = smoother_by(criterion)[1].score, np.linspace(-6, -2, 6)
+    differences = [(score(logs + h)[0] - score(logs - h)[0]) / 0.02 for h in 0.01 * np.eye(6)]
+    np.testing.assert_allclose(score(logs)[1], differences, rtol=1e-3, atol=1e-7)
 
 
 def test_the_gradient_of_the_laplace_likelihood():

@@ -8,6 +8,7 @@ from sklearn.linear_model import LogisticRegression
 
 import bayeslasso_zoo as blz
 from bayeslasso_zoo.families import MultivariateBernoulli
+from bayeslasso_zoo.families._multivariate.estimates.criteria import CRITERIA
 
 from ..multivariate import PAIR, TRIPLE, scores, simulate
 from ..support import quiet_fit
@@ -56,9 +57,7 @@ def test_one_outcome_matches_scikit_learn(data):
         np.testing.assert_allclose(ours.intercept, theirs.intercept_, atol=1e-5)
 
 
-@pytest.mark.parametrize(
-    "criterion", ["aic", "bic", "gacv", "bgacv", "randomized-gacv", "randomized-bgacv", "cv", "cv-1se"]
-)
+@pytest.mark.parametrize("criterion", [*CRITERIA, "cv", "cv-1se"])
 def test_each_criterion_finds_the_graph(data, criterion):
     result = path(TRIPLE, data, criterion=criterion, count=15)
     found = set(result.graph().set_index(["clique", "term"]).index)
@@ -92,8 +91,9 @@ def test_twins_constants_separation_and_more_terms_than_rows():
     noise = {f"z{j}": column for j, column in enumerate(np.random.default_rng(0).normal(size=(40, 30)))}
     data = data.assign(a=(data.x1 > 0) * 1, twin=data.x1, flat=1.0, once=(data.index == 0) * 1.0, **noise)
     with pytest.warns(blz.DataWarning, match="constant column 'flat'|'once' is constant within") as caught:
-        results = [path("a + b ~ .", data, criterion=name, count=10, folds=3) for name in ("gacv", "cv")]
-    assert len(caught) == 3
+        names = ("approximate-loo", "gacv", "cv")
+        results = [path("a + b ~ .", data, criterion=name, count=10, folds=3) for name in names]
+    assert len(caught) == 4
     for result in results:
         assert np.isfinite(result.scores).all() and (result.coefs["flat"] == 0).all(axis=None)
         assert_optimal(replace(result, best=9), data)

@@ -27,6 +27,7 @@ from .._binary_response import event_label, read_binary, rows_spelt
 from .chain import CliqueDensity, MultivariateChain, MultivariateModel, Unpenalized
 from .cliques import Cliques
 from .estimates import results  # noqa: F401  (declares the results that a file may hold)
+from .estimates.criteria import SMOOTHING_CRITERIA
 from .estimates.likelihood import SMALLER_MODEL, PatternLikelihood
 from .estimates.maximum import required_maximum
 from .fit import MultivariateBernoulliFit
@@ -39,7 +40,7 @@ _LARGEST_DENSE_MASS = 400
 @saved(
     "family:multivariate-bernoulli",
     "group group_codes group_levels group_scale intercept_prior levels order outcomes",
-    added={"event": None},
+    added={"event": None, "smoothing": "gacv"},
 )
 @dataclass(frozen=True)
 class MultivariateBernoulli(CliqueFamily):
@@ -56,6 +57,7 @@ class MultivariateBernoulli(CliqueFamily):
             cliques take mean 0. The default is Cauchy(0, 10) for nodes and N(0, 5^2) for the others.
         event: The value that is the event in every outcome that takes it, or a dict of values by
             outcome. The default is the larger number, True, or the usual word for an event.
+        smoothing: What `mode` minimises to smooth ``s()`` terms: ``"gacv"`` or ``"approximate-loo"``.
 
     Example:
         ``blz.fit("wheeze + breathless ~ age", data, family=MultivariateBernoulli(order=2))``
@@ -67,6 +69,7 @@ class MultivariateBernoulli(CliqueFamily):
     group_scale: float = 1.0
     intercept_prior: tuple[float, float] | None = None
     event: Any = None
+    smoothing: str = "gacv"
 
     name = "multivariate-bernoulli"
     fit_class = MultivariateBernoulliFit
@@ -86,6 +89,7 @@ class MultivariateBernoulli(CliqueFamily):
         if self.group is not None and not isinstance(self.group, str):
             raise ValueError(f"group must be the name of a column, not {type(self.group).__name__}")
         self._set(group_scale=_checks.positive("group_scale", self.group_scale))
+        _checks.one_of("smoothing", self.smoothing, SMOOTHING_CRITERIA)
         if self.intercept_prior is not None:
             self._set(intercept_prior=_checks.mean_and_sd("intercept_prior", self.intercept_prior))
         if isinstance(self.event, Mapping):
@@ -202,6 +206,7 @@ class MultivariateBernoulli(CliqueFamily):
         return with_penalized(layout, draws, found)
 
     def _unpenalized(self, design: Design, rows: Rows, prior: Prior) -> Unpenalized:
+        self.require_default_smoothing()
         nodes, y = len(self.outcomes), rows.y
         _checks.fits_in_memory(
             f"2^{nodes} patterns in each of {len(y):,} rows",

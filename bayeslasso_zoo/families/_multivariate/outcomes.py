@@ -22,6 +22,7 @@ class CliqueFamily(Family):
     order: int | None
     group: str | None
     intercept_prior: tuple[float, float] | None
+    smoothing: str
 
     # Known once the family has read the data.
     outcomes: tuple[str, ...]
@@ -31,6 +32,14 @@ class CliqueFamily(Family):
 
     saved_extras = ("group_codes",)
     group_codes: ClassVar = np.zeros(0, int)
+
+    def require_default_smoothing(self) -> None:
+        """For the estimates that choose no smoothing parameter."""
+        if self.smoothing != "gacv":
+            raise ValueError(
+                f"the family's smoothing={self.smoothing!r} serves only mode() with s() terms and no prior: "
+                "leave it out; path() takes criterion="
+            )
 
     def free_prior(self, design: Design) -> FreePrior:
         """On the intercepts and then the unpenalised terms, laid out as (column, clique)."""

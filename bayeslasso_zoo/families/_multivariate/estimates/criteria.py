@@ -5,9 +5,12 @@ import math
 import numpy as np
 import scipy.linalg
 
+from .leave_one_out import leave_one_out_loss
 from .likelihood import Evaluation, PatternLikelihood, informative
 
-CRITERIA = ("aic", "bic", "gacv", "bgacv", "randomized-gacv", "randomized-bgacv")
+LEAVE_ONE_OUT = "approximate-loo"
+CRITERIA = ("aic", "bic", "gacv", "bgacv", "randomized-gacv", "randomized-bgacv", LEAVE_ONE_OUT)
+SMOOTHING_CRITERIA = ("gacv", LEAVE_ONE_OUT)
 
 _REPLICATES, _STREAM = 20, 2012
 _LARGEST_EXACT_TRACE = 2000
@@ -38,6 +41,9 @@ class Criterion:
         kept, upper = informative(likelihood.hessian(point.coefficients, active))
         if (spare := likelihood.statistics.size - len(kept)) <= 0:
             return math.inf
+        if self._name == LEAVE_ONE_OUT:
+            inverse = scipy.linalg.cho_solve((upper, False), np.eye(len(kept))) if len(kept) else upper
+            return leave_one_out_loss(likelihood, point.coefficients, active[kept], inverse)
         cliques = likelihood.cliques
         means, _ = cliques.moments(point.coefficients @ likelihood.columns, cliques.masks)
         optimism = self._trace(active[kept], upper) * observed_covariance(likelihood, means) / spare

@@ -11,7 +11,6 @@ from .likelihood import PatternLikelihood
 from .solver import Solver
 
 _SCORES_PER_CLIQUE, _MOST_SCORES = 60, 1000
-_LEAST_ODDS = 2e-5
 
 
 class Solution(NamedTuple):
@@ -31,9 +30,7 @@ class Fold(NamedTuple):
 
 def _held_out_loss(train: Solver, test: PatternLikelihood, movable: np.ndarray, l1: np.ndarray) -> float:
     point = train.minimize(l1=l1, movable=movable)
-    log_probability = test.cliques.log_probability(point.coefficients @ test.columns, test.codes)
-    # The cost of a pattern that the other folds rule out must not depend on the optimiser's tolerance.
-    return float(-np.maximum(log_probability, np.log(_LEAST_ODDS / 2**test.cliques.size)).mean())
+    return float(test.held_out_losses(point.coefficients @ test.columns).mean())
 
 
 class CliqueLasso:

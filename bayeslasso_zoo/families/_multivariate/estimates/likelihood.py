@@ -19,6 +19,7 @@ SMALLER_MODEL = "lower the order, or use fewer outcomes or terms"
 
 # Information per row. An event seen once in a million rows still has more.
 _NO_INFORMATION = 1e-7
+_LEAST_ODDS = 2e-5
 
 
 class Evaluation(NamedTuple):
@@ -74,13 +75,28 @@ class PatternLikelihood:
             return np.abs(self.columns).max(axis=1) > 0
         return np.append(True, np.ptp(self.columns[1:], axis=1) > 0)
 
-    def subset(self, rows: np.ndarray) -> Self:
+    def subset(self, rows: np.ndarray | slice) -> Self:
         return replace(self, columns=np.ascontiguousarray(self.columns[:, rows]), codes=self.codes[rows])
 
     def at(self, coefficients: np.ndarray) -> Evaluation:
         means, partition = self.cliques.moments(coefficients @ self.columns, self.cliques.masks)
         loss = partition.mean() - (self.sufficient * coefficients).sum()
         return Evaluation(coefficients, float(loss), means @ self.columns.T / self.rows - self.sufficient)
+
+    @property
+    def largest_held_out_loss(self) -> float:
+        """The cost of a pattern that the other rows rule out must not depend on the optimiser's tolerance."""
+        return -float(np.log(_LEAST_ODDS / 2**self.cliques.size))
+
+    def held_out_losses(self, natural: np.ndarray) -> np.ndarray:
+        return np.minimum(-self.cliques.log_probability(natural, self.codes), self.largest_held_out_loss)
+
+    def row_blocks(self, matrix: np.ndarray, positions: np.ndarray | None = None) -> np.ndarray:
+        """D_i matrix D_i' as (clique, clique, row), for a matrix among all coefficients or these."""
+        positions = np.arange(len(matrix)) if positions is None else positions
+        clique, column = np.divmod(positions, len(self.columns))
+        members, design = clique == np.arange(len(self.cliques))[:, None], self.columns[column]
+        return np.array([members @ (matrix[:, own] @ design[own] * design) for own in members])
 
     def hessian(self, coefficients: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """Among the coefficients at these increasing positions."""

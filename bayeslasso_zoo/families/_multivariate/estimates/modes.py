@@ -17,7 +17,7 @@ from .maximum import Maximum, maximum_likelihood, required_maximum
 from .mixed import fit_mixed
 from .results import MixedMode, MultivariateMode, SmoothMode, StepwiseMode
 from .setting import Setting
-from .smoothing import smooth
+from .smoothing import gacv, smooth
 from .solver import Solver
 
 _UNKNOWN_VARIANCE = 1e12
@@ -47,6 +47,8 @@ def _estimate(setting: Setting, search: str | None, seed: int) -> MultivariateMo
             f"mode cannot combine {' with '.join(together)}; fit() takes priors, s() terms and random "
             "effects together"
         )
+    if not roughness:
+        setting.family.require_default_smoothing()
     if not flat:
         return _posterior_mode(setting, seed)
     if search is not None:
@@ -147,7 +149,8 @@ def _roughness(setting: Setting) -> dict[str, np.ndarray]:
 
 def _smooth(setting: Setting, roughness: dict[str, np.ndarray]) -> SmoothMode:
     weights, cliques = np.array(list(roughness.values())), setting.problem.layout.outcomes
-    fit = smooth(setting.likelihood, weights, _maximum(setting, weights.sum(axis=0) == 0).point.coefficients)
+    likelihood, straight = setting.likelihood, _maximum(setting, weights.sum(axis=0) == 0).point
+    fit = smooth(likelihood, weights, straight.coefficients, setting.family.smoothing)
     components = {
         "clique": [clique for clique in cliques for _ in roughness],
         "component": list(roughness) * len(cliques),
@@ -156,9 +159,9 @@ def _smooth(setting: Setting, roughness: dict[str, np.ndarray]) -> SmoothMode:
     }
     return SmoothMode(
         **_fields(setting, fit.point.coefficients, fit.point.loss),
-        covariance=setting.restore_covariance(fit.covariance),
+        covariance=setting.restore_covariance(fit.inverse / likelihood.rows),
         _components=components,
-        gacv=float(fit.gacv),
+        gacv=float(gacv(likelihood, fit).value),
     )
 
 

@@ -35,6 +35,7 @@ def path(problem: Problem[CliqueFamily], request: PathRequest) -> MultivariatePa
         raise ValueError("per_clique searches for the lowest score, so use criterion='cv', not 'cv-1se'")
     if setting.family.intercept_prior is not None:
         raise ValueError("the family's intercept_prior has no meaning for a path: mode() and fit() use it")
+    setting.family.require_default_smoothing()
     if setting.family.group is not None:
         raise ValueError(
             "path has no random effects: mode() fits them, and fit() does so under a lasso prior"

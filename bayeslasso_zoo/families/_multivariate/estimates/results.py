@@ -103,7 +103,8 @@ class SmoothMode(MultivariateMode):
         return pd.DataFrame(self._components)
 
     def _heading(self, method: str) -> str:
-        return super()._heading(f"smoothing splines, GACV {self.gacv:.5g}")
+        chosen = "" if self.family.smoothing == "gacv" else f" chosen by {self.family.smoothing}"
+        return super()._heading(f"smoothing splines{chosen}, GACV {self.gacv:.5g}")
 
 
 @saved_estimate("mode:mixed", MODE_KEYS, "_row_labels _effects _log_likelihood_without_groups _sd")
