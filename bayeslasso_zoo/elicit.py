@@ -107,7 +107,8 @@ def sparsity(
 
     nu makes the `signals` largest local variances hold `share` of their total, in the median. mu
     gives an unconstrained coefficient the chance signals / p of lying outside the ellipsoid. nu comes
-    from a simulation with a fixed seed, and is good to about 1%.
+    from a simulation with a fixed seed, and is good to about 1%. This mu is the thesis's rule, and
+    shrinks too weakly once p nears n; `BEERS` learns mu unless it is given.
 
     Args:
         p: The number of penalised coefficients.

@@ -1,5 +1,8 @@
 """The BEERS priors: reference values, hard cases and awkward input."""
 
+import json
+from pathlib import Path
+
 import jax
 import numpy as np
 import pandas as pd
@@ -7,6 +10,7 @@ import pytest
 from scipy import special, stats
 
 import bayeslasso_zoo as blz
+from bayeslasso_zoo import elicit
 from bayeslasso_zoo._results.diagnostics import mean_and_error
 from bayeslasso_zoo.priors import BEERS, BEERSUniform
 
@@ -57,7 +61,7 @@ def test_one_coefficient_makes_the_priors_the_same():
     X, y = arrays((12, 1))
     local, uniform = (quiet_fit(X, y, prior=prior, draws=2000) for prior in ("beers", "beers-uniform"))
     assert local.draws("log_local").shape == (4, 2000, 1)
-    del local._posterior.draws["log_local"]
+    del local._posterior.draws["log_local"], local._posterior.draws["mu"]
     assert_same_posterior(local, uniform)
 
 
@@ -67,6 +71,36 @@ def test_r2_has_its_beta_prior(family, variance):
     draws = forward_draws(blz.model(X, y > 1, prior=BEERSUniform(2, 5), family=family)._hierarchy, 5000)
     signal = (draws["beta"] @ X.T).var(axis=1)
     assert_follows(signal / (signal + (variance or draws["sigma"] ** 2)), stats.beta(2, 5).cdf)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "logit"])
+def test_the_prior_of_mu_matches_the_constraint_in_any_units(family):
+    X, y = arrays()
+    X = X * [1, 10, 0.1]
+    model = blz.model(
+        X, y > 1, prior=BEERS(nu=0.5), family=PROPER if family == "gaussian" else family, standardize=False
+    )
+    mu = forward_draws(model._hierarchy, 5000)["mu"]
+    assert_follows(mu, stats.gamma(2, scale=0.5 * X.var(axis=0).sum()).cdf)
+
+
+def test_signals_beside_nu_is_said_to_do_nothing():
+    with pytest.warns(UserWarning, match="signals has no effect"):
+        BEERS(nu=1, signals=2)
+
+
+def test_a_fit_of_the_first_release_keeps_its_rule_for_mu():
+    folder = Path(__file__).parents[1] / "saved" / "1-beers"
+    fit, expected = blz.load(folder / "default.nc"), json.loads((folder / "predictions.json").read_text())
+    assert "mu" not in fit.summary().index and "beers" in repr(fit)
+    np.testing.assert_allclose(fit.predict(arrays()[0]), expected["default"])
+    assert blz.model(*arrays(), prior=fit.prior)._hierarchy.prior.rate.mean == elicit.sparsity(3).mu
+
+
+def test_a_learned_mu_is_reported_and_saved(tmp_path):
+    short_fit(*arrays(), prior="beers").save(tmp_path / "fit.nc")
+    fit = blz.load(tmp_path / "fit.nc")
+    assert fit.summary().loc["mu", "sd"] > 0 and fit.prior.learns_mu
 
 
 def test_a_sharp_prior_far_from_the_data_still_mixes():
@@ -123,7 +157,6 @@ def test_the_thesis_data_sets(reference, name, response, prefix):
         (lambda: BEERS(nu=1, mu=1, signals=2), "not all three"),
         (lambda: blz.fit(*arrays(), prior=BEERS(signals=3)), "fewer than 95% of the 3"),
         (lambda: blz.fit(*arrays(), prior=BEERS(nu=1e-3, mu=1)), "nu must be at least 0.0067"),
-        (lambda: blz.fit(*arrays(), prior=BEERS(nu=0.01)), "give mu too"),
         (lambda: blz.fit(*arrays(WIDE), prior="beers-uniform"), "9 penalised columns have rank 5.*'beers'"),
         (lambda: blz.fit(arrays()[0][:, [0, 0]], arrays()[1], prior="beers-uniform"), "full rank"),
         (lambda: blz.fit(arrays()[0][:, [0, 0]], arrays()[1], prior="beers", unpenalized=[0]), "no R\\^2"),

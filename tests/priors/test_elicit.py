@@ -48,7 +48,7 @@ def test_sparsity_defaults_are_those_of_beers():
     assert elicit.sparsity(40) == elicit.sparsity(40, n=100) == elicit.sparsity(40, 20)
     assert elicit.sparsity(40, n=12) == elicit.sparsity(40, 12)
     bound = blz.model(X, X[:, 0], prior="beers")._hierarchy.prior
-    assert (bound.nu, bound.mu) == elicit.sparsity(4)
+    assert bound.nu == elicit.sparsity(4).nu
 
 
 @pytest.mark.parametrize(("family", "variance"), [("gaussian", 1), ("logit", np.pi**2 / 3)])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from bayeslasso_zoo import elicit
 from bayeslasso_zoo._studies.designs import equicorrelated
 from bayeslasso_zoo._studies.naughton import STUDIES, logistic, ranks, real_data
 
@@ -49,7 +50,8 @@ def test_each_published_sparse_method_is_fitted(name):
     priors = setting.run.priors(np.random.default_rng(0).normal(size=(60, setting.run.columns)))
     assert set(priors) == {figure.name.split(" 10 SSE")[0] for figure in setting.figures}
     prior = priors["BEERS(p/n, 0.5, 20%)"]
-    assert (prior.a, prior.b, prior.signals) == (setting.run.columns / 60, 0.5, setting.run.columns / 5)
+    assert (prior.a, prior.b) == (setting.run.columns / 60, 0.5)
+    assert (prior.nu, prior.mu) == elicit.sparsity(setting.run.columns, setting.run.columns / 5)
 
 
 @pytest.mark.parametrize(("rows", "trained"), [(15, 11), (72, 54), (60, 45)])

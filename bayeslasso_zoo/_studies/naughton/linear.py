@@ -17,6 +17,12 @@ ELICITING_DATA_SETS = 10_000
 DRAWS, WARMUP = 10_000, 1000
 
 
+def elicited_beers(a: float, b: float, columns: int, signals: float, multiple: float = 1.0) -> BEERS:
+    """With the thesis's rule for mu, or a multiple of it, where the library would learn mu."""
+    nu, mu = elicit.sparsity(columns, signals)
+    return BEERS(a, b, nu=nu, mu=multiple * mu)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Simulation:
     """A linear model on AR(1) columns, whose coefficients are drawn anew for each data set."""
@@ -53,7 +59,7 @@ class Simulation:
     def priors(self, X: np.ndarray) -> dict[str, Prior]:
         a, b = self.r2_shapes
         return {
-            "BEERS(a*, b*)": BEERS(a, b, signals=self.signals),
+            "BEERS(a*, b*)": elicited_beers(a, b, self.columns, self.signals),
             "R2-D2(a*, b*)": R2D2(a, b),
             "lasso(a*, b*)": Lasso(lam=elicit.lasso_lam(X, a=a, b=b)),
             "R2-D2(1, 1)": R2D2(),
@@ -62,8 +68,7 @@ class Simulation:
 
     def beers_with_n_mu(self, a: float, b: float, signals: float) -> BEERS:
         """Appendix A.4 bounds its integral by both 1 / lambda and 1 / (n lambda); the second gives n mu."""
-        nu, mu = elicit.sparsity(self.columns, signals)
-        return BEERS(a, b, nu=nu, mu=self.rows * mu)
+        return elicited_beers(a, b, self.columns, signals, self.rows)
 
     def __call__(self, replicate: Replicate) -> dict[str, float]:
         (beta,) = self.coefficients(replicate.rng, 1)
@@ -84,9 +89,10 @@ class Dense(Simulation):
 
     def priors(self, X: np.ndarray) -> dict[str, Prior]:
         return super().priors(X) | {
-            "BEERS(1, 1)": BEERS(signals=self.signals),
+            "BEERS(1, 1)": elicited_beers(1, 1, self.columns, self.signals),
             "BEERS(a*, b*, n mu)": self.beers_with_n_mu(*self.r2_shapes, self.signals),
             "BEERS(1, 1, n mu)": self.beers_with_n_mu(1, 1, self.signals),
+            "BEERS(1, 1, learned mu)": BEERS(),
         }
 
 
@@ -113,7 +119,7 @@ class Sparse(Simulation):
             expected["n/p"] = self.rows
         shapes = {"1, 1": (1.0, 1.0), "p/n, 0.5": (self.columns / self.rows, 0.5)}
         beers = {
-            f"BEERS({label}, {share})": BEERS(a, b, signals=signals)
+            f"BEERS({label}, {share})": elicited_beers(a, b, self.columns, signals)
             for label, (a, b) in shapes.items()
             for share, signals in expected.items()
         }
@@ -131,6 +137,7 @@ _TABLE_2_1 = {
     "horseshoe": (11.6, 19.1, 23.6, 26.8),
     "BEERS(a*, b*, n mu)": (None,) * 4,
     "BEERS(1, 1, n mu)": (None,) * 4,
+    "BEERS(1, 1, learned mu)": (None,) * 4,
 }
 
 # Each row below has a value for each (r, p, q): Table 2.2 and then Table 2.3.

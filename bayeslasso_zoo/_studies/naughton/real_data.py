@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._api.fit import fit
-from ...priors import BEERS, R2D2, Horseshoe, Lasso, Prior
+from ...priors import R2D2, Horseshoe, Lasso, Prior
 from ..designs import mean_squared_error
 from ..study import Figure, Replicate, Setting, Study
-from .linear import DRAWS, REPLICATES, WARMUP
+from .linear import DRAWS, REPLICATES, WARMUP, elicited_beers
 
 _BASELINE = "training mean"
 
@@ -20,8 +20,8 @@ def split(rng: np.random.Generator, rows: int) -> list[np.ndarray]:
 
 def priors(rows: int, columns: int) -> dict[str, Prior]:
     return {
-        "BEERS(p/n, 0.5)": BEERS(columns / rows, 0.5, signals=rows),
-        "BEERS(1, 1)": BEERS(signals=rows),
+        "BEERS(p/n, 0.5)": elicited_beers(columns / rows, 0.5, columns, rows),
+        "BEERS(1, 1)": elicited_beers(1, 1, columns, rows),
         "R2-D2(p/n, 0.5)": R2D2(columns / rows, 0.5),
         "R2-D2(1, 1)": R2D2(),
         "horseshoe": Horseshoe(),

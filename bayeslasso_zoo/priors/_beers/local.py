@@ -5,7 +5,6 @@ is N(0, diag(omega)) divided by the density that it gives to the odds: a Bingham
 eigendecomposition and a contour integral compute.
 """
 
-import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, NamedTuple, Self, cast
 
@@ -20,6 +19,7 @@ from jax.scipy.special import gammaln, logsumexp
 
 from ... import _checks
 from ..._data.layout import Layout
+from ..._errors import warn
 from ..._sampling.kernel import Scales, State, Values
 from ..._sampling.least_squares import Factor, LeastSquares, Tall
 from ..._sampling.moves.metropolis import metropolis
@@ -33,6 +33,7 @@ from . import sparsity
 from .determinant_sweep import sweep_variances
 from .ellipsoid import Spectrum, blurred, rotated, solve_diagonal
 from .ellipsoidal import Ellipsoidal
+from .rate import GivenRate, LearnedRate
 from .sphere_moves import Signal, move_odds, redraw_direction, redraw_length
 
 # Below this nu * p, the sum of the variances underflows with a probability that matters.
@@ -55,11 +56,15 @@ class _Weighed(NamedTuple):
     """Half the effective number of directions that the signal is free to take."""
 
     def draw_tilt(self, noise: Noise) -> Array:
-        """A precision that, added to the gaps, puts a Gaussian signal near the sphere."""
-        return jnp.exp(log_gamma(self.dimension, noise)) / self._tilt_rate
+        """A precision that, added to the gaps, puts a Gaussian signal near the sphere.
+
+        The gamma has the mode and curvature of that Gaussian's density on the sphere, as a function of
+        the tilt, so that the two nearly cancel in `log_excess`.
+        """
+        return jnp.exp(log_gamma(self.dimension + 1, noise)) / self._tilt_rate
 
     def log_tilt_density(self, tilt: Array) -> Array:
-        return _log_gamma_density(tilt, self.dimension, self._tilt_rate)
+        return _log_gamma_density(tilt, self.dimension + 1, self._tilt_rate)
 
     @property
     def _tilt_rate(self) -> Array:
@@ -71,7 +76,7 @@ class _Weighed(NamedTuple):
         return self.log_weight + self.log_tilt_density(tilt) - gaussian
 
 
-@saved("prior:beers", "a b mu nu signals")
+@saved("prior:beers", "a b mu nu signals", added={"learns_mu": False})
 @dataclass(frozen=True)
 class BEERS(Ellipsoidal):
     """R^2 ~ Beta(a, b), and beta is normal-gamma on the ellipsoid that gives that R^2 (Naughton 2018).
@@ -83,7 +88,8 @@ class BEERS(Ellipsoidal):
 
     Args:
         a, b: The shapes of the beta prior on R^2; `elicit` finds them from what you know.
-        nu, mu: The shape and rate of the local variances. None elicits them from `signals`.
+        nu: The shape of the local variances. None elicits it from `signals`.
+        mu: Their rate. None learns it, under a gamma prior that suits the design, and reports ``"mu"``.
         signals: The expected number of important coefficients. None is half of them, or the number
             of rows if that is fewer.
 
@@ -98,10 +104,16 @@ class BEERS(Ellipsoidal):
 
     name = "beers"
     samplers = ("exchange",)
+    has_reversible_step = True
+    has_dear_step = True
     dims: ClassVar = {"log_local": ("penalized",)}
 
+    learns_mu: ClassVar[bool]
+    """False without a `mu` only in a file of format 1, whose fit took the thesis's rule."""
+
     # Set by `bind`.
-    log_latent_variance: ClassVar[float]
+    rate: ClassVar[GivenRate]
+    latent_variance: ClassVar[float]
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -110,8 +122,15 @@ class BEERS(Ellipsoidal):
                 self._set(**{name: _checks.positive(name, getattr(self, name))})
         if None not in (self.nu, self.mu, self.signals):
             raise ValueError(
-                "signals only serves to choose nu and mu, so give it or both of them, not all three"
+                "signals only serves to choose nu, so give signals or nu beside mu, not all three"
             )
+        if None not in (self.nu, self.signals):
+            warn(
+                "signals has no effect beside nu, since mu is learned: for the thesis's rule, take mu from "
+                "elicit.sparsity",
+                UserWarning,
+            )
+        self._set(learns_mu=self.mu is None)
 
     def bind(self, layout: Layout, sampler: str) -> Self:
         ellipsoid, size = self._ellipsoid_of(layout), layout.size
@@ -127,14 +146,19 @@ class BEERS(Ellipsoidal):
             )
         # The ellipsoid absorbs the latent variance, so the chain's lambda is that multiple of the model's.
         variance = layout.latent_variance or 1.0
+        rate = (
+            LearnedRate.matching(ellipsoid, nu, size)
+            if self.learns_mu
+            else GivenRate((self.mu or sparsity.rate_for(size, signals, nu)) / variance, nu * size)
+        )
         return self.evolve_into(
             cast(type[Self], _ExchangeBEERS) if sampler == "exchange" else type(self),
             size=size,
             ellipsoid=ellipsoid,
             nu=nu,
-            mu=(self.mu or sparsity.rate_for(size, signals, nu)) / variance,
+            rate=rate,
             signals=None,
-            log_latent_variance=math.log(variance),
+            latent_variance=float(variance),
         )
 
     def sites(self, sigma: Array) -> tuple[Array, Values]:
@@ -144,7 +168,8 @@ class BEERS(Ellipsoidal):
         bulk = numpyro.sample("unit_local", dist.Gamma(self.nu + 1).expand([size]).to_event(1))
         depth = numpyro.sample("unit_depth", dist.Exponential().expand([size]).to_event(1))
         unit = numpyro.sample("unit_beta", dist.Normal().expand([size]).to_event(1))
-        log_local = jnp.log(bulk / self.mu) - depth / self.nu
+        mu = self.rate.site()
+        log_local = jnp.log(bulk / mu) - depth / self.nu
         columns = self.ellipsoid.root * jnp.exp(log_local / 2)
         covariance = columns @ columns.T
         values = blurred(jnp.linalg.eigvalsh(covariance))
@@ -159,15 +184,23 @@ class BEERS(Ellipsoidal):
         form = (unit @ unit) / length**2
         numpyro.factor("bingham", (size * jnp.log(form) - form) / 2 - log_length_density(gaps, saddle))
         beta = sigma * jnp.sqrt(self._odds_site()) * jnp.exp(log_local / 2) * whitened / length
-        return beta, {"log_local": log_local - self.log_latent_variance}
+        return beta, self._values(log_local, mu)
+
+    def _values(self, log_local: Array, mu: Array) -> Values:
+        learned = {"mu": mu * self.latent_variance} if self.learns_mu else {}
+        return learned | {"log_local": log_local - jnp.log(self.latent_variance)}
 
     def start(self, noise: Noise) -> Scales:
         # No variance starts in the spike, where it would hide a strong signal.
-        log_local = jnp.log(self.nu / self.mu) + noise.normal(self.size)
-        return self._scales({"pull": jnp.zeros(())}, self.ellipsoid.spectrum(log_local), jnp.ones(()))
+        log_local = jnp.log(self.nu / self.rate.mean) + noise.normal(self.size)
+        return self._scales({"pull": jnp.zeros(())}, self.ellipsoid.spectrum(log_local), jnp.ones(()), noise)
 
-    def _scales(self, scales: Scales, spectrum: Spectrum, odds: Array) -> Scales:
-        return scales | spectrum._asdict() | {"log_odds": jnp.log(odds)}
+    def _scales(self, scales: Scales, spectrum: Spectrum, odds: Array, noise: Noise) -> Scales:
+        mu = self._draw_mu(spectrum, odds, noise)
+        return scales | spectrum._asdict() | {"log_odds": jnp.log(odds), "mu": mu}
+
+    def _draw_mu(self, spectrum: Spectrum, odds: Array, noise: Noise) -> Array:
+        return self.rate.draw(logsumexp(spectrum.log_variances) - jnp.log(odds), noise)
 
     def precision(self, scales: Scales) -> Array:
         return jnp.exp(jnp.minimum(-scales["log_variances"], 600))
@@ -176,9 +209,7 @@ class BEERS(Ellipsoidal):
         gaps = odds * spectrum.gaps / 2
         saddle = saddle_point(gaps)
         log_total = logsumexp(spectrum.log_variances) - jnp.log(odds)
-        log_weight = (
-            self._log_odds_density(odds) + self.nu * self.size * log_total - self.mu * jnp.exp(log_total)
-        )
+        log_weight = self._log_odds_density(odds) + self.rate.log_total_density(log_total)
         log_weight -= len(gaps) / 2 * jnp.log(odds) + log_bingham_constant(gaps, saddle)
         return _Weighed(odds, log_weight, saddle, ((saddle / (saddle + gaps)) ** 2).sum() / 2)
 
@@ -187,15 +218,16 @@ class BEERS(Ellipsoidal):
         gaussian = super().log_density(scales, beta, sigma) + odds / (2 * spectrum.values[-1])
         return gaussian + self._weigh(spectrum, odds).log_weight
 
-    def _propose_given(self, log_squares: Array, odds: Array, noise: Noise) -> Array:
+    def _propose_given(self, log_squares: Array, rate: Array, noise: Noise) -> Array:
         """Log variances given log (beta / sigma)^2, were it not for the Bingham constant."""
-        return log_gig(self.nu - 0.5, jnp.log(2 * self.mu / odds), log_squares, noise)
+        return log_gig(self.nu - 0.5, jnp.log(2 * rate), log_squares, noise)
 
     def update(self, scales: Scales, beta: Array, sigma: Array, noise: Noise) -> Scales:
         """Like `_move_variances`, but with beta held still."""
         old, odds = _spectrum(scales), self.ellipsoid.odds(beta, sigma)
         log_squares = 2 * jnp.log(jnp.maximum(jnp.abs(beta / sigma), 1e-300))
-        fresh = self._propose_given(jnp.tile(log_squares[:, None], _CANDIDATES), odds, noise)
+        rate = self._draw_mu(old, odds, noise) / odds
+        fresh = self._propose_given(jnp.tile(log_squares[:, None], _CANDIDATES), rate, noise)
         candidates = jnp.column_stack([old.log_variances, fresh])
         weighed = self._weigh(old, odds)
         tilt = weighed.draw_tilt(noise)
@@ -212,19 +244,32 @@ class BEERS(Ellipsoidal):
         )
 
         def log_excess(spectrum: Spectrum, weighed: _Weighed, tilt: Array) -> Array:
-            log_total = logsumexp(spectrum.log_variances)
-            swept = self.nu * self.size * log_total - self.mu * jnp.exp(log_total) / odds
+            swept = self.rate.log_total_density(logsumexp(spectrum.log_variances) - jnp.log(odds))
             return weighed.log_excess(spectrum.gaps, tilt) - swept
 
         gain = log_excess(new, self._weigh(new, odds), _same_tilt(tilt, old, new))
-        return self._scales(scales, metropolis(gain, log_excess(old, weighed, tilt), new, old, noise), odds)
+        spectrum = metropolis(gain, log_excess(old, weighed, tilt), new, old, noise)
+        return self._scales(scales, spectrum, odds, noise)
 
-    def _move_signal(self, state: State, likelihood: Tall, noise: Noise) -> tuple[Spectrum, Signal]:
-        """Move the signal, stated along the spectrum's axes, and sigma, given lambda."""
+    def _coordinates(self, state: State) -> tuple[Spectrum, Signal]:
+        """The variances, and the signal along their axes."""
         spectrum = _spectrum(state.scales)
-        signal = Signal((self.ellipsoid.root @ state.beta) @ spectrum.axes, state.sigma)
+        vector = (self.ellipsoid.root @ state.beta) @ spectrum.axes
         # The family may start beta at zero, where there is no sphere.
-        signal = signal._replace(vector=jnp.where(signal.odds > 0, signal.vector, state.sigma))
+        return spectrum, Signal(jnp.where(vector @ vector > 0, vector, state.sigma), state.sigma)
+
+    def _state_at(self, state: State, spectrum: Spectrum, signal: Signal, noise: Noise) -> State:
+        unit = self.ellipsoid.fill_in(spectrum, signal.vector / signal.sigma, noise)
+        return state._replace(
+            beta=signal.sigma * jnp.exp(spectrum.log_variances / 2) * unit,
+            sigma=signal.sigma,
+            scales=self._scales(state.scales, spectrum, signal.odds, noise),
+        )
+
+    def _move_signal(
+        self, likelihood: Tall, spectrum: Spectrum, signal: Signal, noise: Noise
+    ) -> tuple[Spectrum, Signal]:
+        """Move the signal and sigma, given lambda."""
         likelihood = rotated(likelihood, spectrum.axes)
         moved = redraw_direction(likelihood, signal, spectrum.gaps, noise)
         moved = redraw_length(likelihood, moved, self.a, self.b, noise)
@@ -244,13 +289,15 @@ class BEERS(Ellipsoidal):
 
         def rate_posterior(spectrum: Spectrum, weighed: _Weighed) -> tuple[Array, Array]:
             # The rate stays near mu / odds, as near as the odds are likely to stay put.
-            trust = jnp.minimum(information * weighed.odds / 8 + weighed.dimension / 2, 5 * total_shape + 5)
-            return total_shape + trust, jnp.exp(spectrum.log_variances).sum() + trust * weighed.odds / self.mu
+            trust = self.rate.firmness(information * weighed.odds / 8 + weighed.dimension / 2)
+            return total_shape + trust, jnp.exp(
+                spectrum.log_variances
+            ).sum() + trust * weighed.odds / self.rate.mean
 
         weighed = self._weigh(old, signal.odds)
         shape, inverse_scale = rate_posterior(old, weighed)
         tilt, rate = weighed.draw_tilt(noise), jnp.exp(log_gamma(shape, noise)) / inverse_scale
-        lean = -2 * pull * rate / self.mu
+        lean = -2 * pull * rate / self.rate.mean
 
         def log_excess(spectrum: Spectrum, weighed: _Weighed, tilt: Array) -> Array:
             log_total = logsumexp(spectrum.log_variances)
@@ -283,28 +330,44 @@ class BEERS(Ellipsoidal):
         log_ratio = _BOOST * (candidates + log_rate) + gammaln(self.nu) - gammaln(self.nu + _BOOST)
         return candidates, -jax.nn.softplus(log_ratio)
 
-    def step(self, state: State, working: LeastSquares, noise: Noise) -> State:
-        likelihood, pull = self.ellipsoid.likelihood(working), self._pull(state.scales)
-        spectrum, signal = self._move_signal(state, likelihood, noise)
-        spectrum, signal = self._move_variances(likelihood, spectrum, signal, pull, noise)
-
+    def _move_odds(
+        self, likelihood: Tall, spectrum: Spectrum, signal: Signal, pull: Array, noise: Noise
+    ) -> tuple[Spectrum, Signal]:
         def weigh(odds: Array, log_factor: Array) -> tuple[Array, Array]:
             weighed = self._weigh(spectrum.scaled(log_factor), odds)
             return weighed.log_weight, weighed.saddle - pull
 
-        total_shape = self.nu * self.size
-        spread = (total_shape**-0.5 + 1 / total_shape) / 2
         likelihood = rotated(likelihood, spectrum.axes)
-        signal, log_factor = move_odds(likelihood, signal, spectrum.gaps, weigh, spread, noise, attempts=4)
-        spectrum = spectrum.scaled(log_factor)
-        unit = self.ellipsoid.fill_in(spectrum, signal.vector / signal.sigma, noise)
-        beta = signal.sigma * jnp.exp(spectrum.log_variances / 2) * unit
-        return state._replace(
-            beta=beta, sigma=signal.sigma, scales=self._scales(state.scales, spectrum, signal.odds)
+        signal, log_factor = move_odds(
+            likelihood, signal, spectrum.gaps, weigh, self.rate.spread, noise, attempts=3
         )
+        return spectrum.scaled(log_factor), signal
+
+    def _move_scales(
+        self, state: State, likelihood: Tall, start: tuple[Spectrum, Signal], noise: Noise
+    ) -> State:
+        """The odds, the variances, and the odds again: each move is reversible, and so is a palindrome."""
+        pull, rounds = self._pull(state.scales), noise.rounds()
+
+        def turn(index: Array, current: tuple[Spectrum, Signal]) -> tuple[Spectrum, Signal]:
+            return lax.cond(
+                index % 2,
+                lambda: self._move_variances(likelihood, *current, pull, rounds(index)),
+                lambda: self._move_odds(likelihood, *current, pull, rounds(index)),
+            )
+
+        return self._state_at(state, *lax.fori_loop(0, 3, turn, start), noise)
+
+    def reversible_step(self, state: State, working: LeastSquares, noise: Noise) -> State:
+        return self._move_scales(state, self.ellipsoid.likelihood(working), self._coordinates(state), noise)
+
+    def step(self, state: State, working: LeastSquares, noise: Noise) -> State:
+        likelihood = self.ellipsoid.likelihood(working)
+        moved = self._move_signal(likelihood, *self._coordinates(state), noise)
+        return self._move_scales(state, likelihood, moved, noise)
 
     def report(self, scales: Scales) -> Values:
-        return {"log_local": scales["log_variances"] - scales["log_odds"] - self.log_latent_variance}
+        return self._values(scales["log_variances"] - scales["log_odds"], scales["mu"])
 
     def draw_r2(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return rng.beta(self.a, self.b, count)
@@ -314,13 +377,13 @@ class _ExchangeBEERS(BEERS):
     """Section 2.3.2, in blocks: a Bingham draw under the proposed variances cancels the constant."""
 
     def _exchange(self, spectrum: Spectrum, log_squares: Array, odds: Array, noise: Noise) -> Spectrum:
-        current = spectrum.log_variances
+        current, rate = spectrum.log_variances, self._draw_mu(spectrum, odds, noise) / odds
         # The paper's proposal never offers a variance far below beta_j^2, though the constraint lets
         # one be, and so can hardly leave one. Some sweeps therefore take a random walk instead.
         walks = noise.uniform() < _WALK_SHARE
         step = _WALK_SD * noise.normal(self.size)
-        change = jnp.where(walks, step, self._propose_given(log_squares, odds, noise) - current)
-        by_prior = self.nu * change - self.mu * jnp.exp(current) / odds * jnp.expm1(change)
+        change = jnp.where(walks, step, self._propose_given(log_squares, rate, noise) - current)
+        by_prior = self.nu * change - rate * jnp.exp(current) * jnp.expm1(change)
         by_beta = -jnp.exp(log_squares - current) * jnp.expm1(-change) / 2
         log_ratio = jnp.where(walks, by_prior + by_beta, change / 2)
         blocks = (jnp.arange(self.size) + (noise.uniform() * _EXCHANGE_BLOCK).astype(int)) // _EXCHANGE_BLOCK
@@ -336,12 +399,14 @@ class _ExchangeBEERS(BEERS):
         return lax.fori_loop(0, blocks[-1] + 1, try_block, spectrum)
 
     def step(self, state: State, working: LeastSquares, noise: Noise) -> State:
-        spectrum, signal = self._move_signal(state, self.ellipsoid.likelihood(working), noise)
+        spectrum, signal = self._move_signal(
+            self.ellipsoid.likelihood(working), *self._coordinates(state), noise
+        )
         unit = self.ellipsoid.fill_in(spectrum, signal.vector / signal.sigma, noise)
         beta = signal.sigma * jnp.exp(spectrum.log_variances / 2) * unit
         spectrum = self._exchange(spectrum, spectrum.log_variances + jnp.log(unit**2), signal.odds, noise)
         return state._replace(
-            beta=beta, sigma=signal.sigma, scales=self._scales(state.scales, spectrum, signal.odds)
+            beta=beta, sigma=signal.sigma, scales=self._scales(state.scales, spectrum, signal.odds, noise)
         )
 
 
