@@ -270,5 +270,5 @@ def _sweep(y: np.ndarray, sampler: str) -> Sweep:
     if sampler == "univariate":
         return Univariate(y.T.copy(), moves_base=False)
     if sampler == "whitened" or y.shape[1] <= _MOST_WHITENED_ITEMS:
-        return Whitened.of(y)
+        return Whitened.of(y, overrelaxed=sampler == "auto")
     return Stretched(Univariate(y.T.copy(), moves_base=True))

@@ -19,10 +19,35 @@ from ..._variates.noise import Noise
 from .latent_utilities import Covariance, Sweep
 from .utility_mean import UtilityMean, covariance_values
 
+# The utilities hold Sigma near its last value. A draw beyond their centre goes further.
+_OVERRELAXATION = 0.95
+# Far from the centre, as at the start, its opposite is refused.
+_FRESH_SHARE = 0.1
+
 
 def _inverse(matrix: Array) -> Array:
     half = solve_lower(cholesky(matrix), jnp.eye(len(matrix)))
     return half.T @ half
+
+
+def _opposite(bartlett: Array, degrees: Array, noise: Noise) -> tuple[Array, Array]:
+    """A Bartlett factor on the far side of its centre (Adler 1981), and the log ratio that it adds.
+
+    The step is reversible under normal entries, which the cube roots of the diagonal's chi-squares
+    nearly are (Wilson and Hilferty 1931). The ratio makes up the difference.
+    """
+    size, variance = len(bartlett), 2 / (9 * degrees)
+    memory = jnp.where(noise.uniform() < _FRESH_SHARE, 0.0, _OVERRELAXATION)
+    fresh = jnp.sqrt(1 - memory**2) * noise.normal((size, size))
+    old = jnp.cbrt(jnp.diag(bartlett) ** 2 / degrees)
+    new = (1 + memory) * (1 - variance) - memory * old + jnp.sqrt(variance) * jnp.diag(fresh)
+
+    def log_weight(root: Array) -> Array:
+        exact = (1.5 * degrees - 1) * jnp.log(root) - degrees * root**3 / 2
+        return (exact + (root - 1 + variance) ** 2 / (2 * variance)).sum()
+
+    proposed = jnp.tril(fresh - memory * bartlett, -1) + jnp.diag(jnp.sqrt(degrees * new**3))
+    return proposed, log_weight(new) - log_weight(old)
 
 
 class RankLatent(NamedTuple):
@@ -94,9 +119,7 @@ class CorrelatedGibbs(Gibbs):
         """
         (size, judges), (_, free, covariance) = residuals.shape, state.latent
         count, degrees, identity = len(free) + len(state.beta), judges + self.degrees, jnp.eye(size)
-        halves = jnp.append(degrees - jnp.arange(size), self.degrees * size) / 2
-        chi_squares = 2 * gamma(halves, noise)
-        alpha2 = jnp.trace(covariance.precision) / chi_squares[-1]
+        alpha2 = jnp.trace(covariance.precision) / (2 * gamma(self.degrees * size / 2, noise))
         scatter = identity + alpha2 * residuals @ residuals.T
 
         def log_prior(new_alpha2: Array) -> Array:
@@ -115,14 +138,20 @@ class CorrelatedGibbs(Gibbs):
         def log_weight(alpha2: Array, precision: Array) -> Array:
             return log_prior(alpha2) - (count * jnp.log(alpha2) + (excess * precision).sum() / alpha2) / 2
 
-        bartlett = jnp.tril(noise.normal((size, size)), -1) + jnp.diag(jnp.sqrt(chi_squares[:-1]))
-        half = cholesky(wishart_scale) @ bartlett
+        lower = cholesky(wishart_scale)
+        bartlett = solve_lower(lower, cholesky(covariance.precision / alpha2))
+        bartlett, log_ratio = _opposite(bartlett, degrees - jnp.arange(size), noise)
+        half = lower @ bartlett
         expanded = _inverse(half @ half.T)
         new_alpha2 = jnp.trace(expanded) / size
         proposed = Covariance(cholesky(expanded / new_alpha2), new_alpha2 * half @ half.T)
         gain, loss = log_weight(new_alpha2, proposed.precision), log_weight(alpha2, covariance.precision)
         return metropolis(
-            gain, loss, (jnp.sqrt(alpha2 / new_alpha2), proposed), (jnp.ones(()), covariance), noise
+            gain + log_ratio,
+            loss,
+            (jnp.sqrt(alpha2 / new_alpha2), proposed),
+            (jnp.ones(()), covariance),
+            noise,
         )
 
     def report(self, state: State, noise: Noise) -> Values:

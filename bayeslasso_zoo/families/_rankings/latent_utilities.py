@@ -14,10 +14,15 @@ from jax import Array, lax
 
 from ..._node import Node
 from ..._variates.noise import Noise
-from ..._variates.normal_inversion import inverted_normal
+from ..._variates.normal_inversion import inverted_normal, normal_cdf, normal_quantile
+from ..._variates.truncated_normal import truncated_normal
 from .ranks import in_order
 
 _MOST_UNROLLED = 24
+# Of an overrelaxed quantile, either way.
+_JITTER = 0.2
+# The CDF underflows a little beyond this.
+_DEEPEST_MIRRORED = -30.0
 
 
 class Covariance(NamedTuple):
@@ -65,6 +70,24 @@ def stretch(size: Any, square: Array, product: Array, noise: Noise) -> Array:
     return jnp.where(noise.accepts(log_ratio), factor, 1.0)
 
 
+def _overrelaxed_normal(lower: Array, upper: Array, current: Array, noise: Noise) -> Array:
+    """A reversible move of N(0, 1) within (lower, upper), to near the opposite quantile (Neal 1998)."""
+    # The CDF keeps its relative precision only on the left.
+    sign = jnp.where(upper > -lower, -1.0, 1.0)
+    low, high = jnp.minimum(sign * lower, sign * upper), jnp.maximum(sign * lower, sign * upper)
+    key = noise.key()
+
+    def mirror() -> Array:
+        left, right = normal_cdf(low), normal_cdf(high)
+        opposite = (right - normal_cdf(sign * current)) / jnp.maximum(right - left, 1e-300)
+        jittered = jnp.clip(opposite, 0, 1) + _JITTER * (2 * Noise(key).uniform(low.shape) - 1)
+        share = jnp.minimum(jnp.abs(jittered), 2 - jittered)
+        return sign * jnp.clip(normal_quantile(left + share * (right - left)), low, high)
+
+    deep = (high < _DEEPEST_MIRRORED).any()
+    return lax.cond(deep, lambda: truncated_normal(lower, upper, Noise(key)), mirror)
+
+
 class Sweep(Node):
     """A move of correlated utilities (item, judge), without the base item's."""
 
@@ -109,9 +132,10 @@ class Whitened(Sweep):
     better: Any
     worse: Any
     """The items (constraint, judge) of each pair at adjacent ranks; a spare constraint has one item twice."""
+    overrelaxed: bool
 
     @classmethod
-    def of(cls, ranks: np.ndarray) -> Self:
+    def of(cls, ranks: np.ndarray, overrelaxed: bool = False) -> Self:
         slots, (judges, items) = in_order(ranks), ranks.shape
         level = np.where(np.isfinite(slots.rank), np.cumsum(slots.leads, axis=0), np.nan).T
         judge, upper, lower = np.nonzero(level[:, :, None] + 1 == level[:, None, :])
@@ -120,7 +144,7 @@ class Whitened(Sweep):
         count = min(-(-(position.max(initial=0) + 1) // (items - 1)) * (items - 1), items**2 // 4)
         pairs = np.zeros((2, count, judges), np.int32)
         pairs[:, position, judge] = slots.item[upper, judge], slots.item[lower, judge]
-        return cls(*pairs)
+        return cls(pairs[0], pairs[1], overrelaxed)
 
     def __call__(self, utilities: Array, mean: Array, covariance: Covariance, noise: Noise) -> Array:
         root, rounds = covariance.root, noise.rounds()
@@ -138,7 +162,10 @@ class Whitened(Sweep):
             closing = (loss - gain) / jnp.maximum(gaps, 1e-300)
             high = old + 1 / jnp.maximum(fold(jnp.maximum, closing), 1e-300)
             low = old + 1 / jnp.minimum(fold(jnp.minimum, closing), -1e-300)
-            step = inverted_normal(low, high, rounds(j)) - old
+            if self.overrelaxed:
+                step = _overrelaxed_normal(low, high, old, rounds(j)) - old
+            else:
+                step = inverted_normal(low, high, rounds(j)) - old
             return gaps + (gain - loss) * step, step
 
         steps = lax.scan(visit, better - worse, (jnp.arange(len(root)), _with_base(root).T, white))[1]

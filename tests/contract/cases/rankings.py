@@ -18,7 +18,15 @@ def coarsen(ranks):
     return ranks_of(-ranks)
 
 
-def row(name, prior, items=4, shape=(12, 2), family=(), **options):
+def first_choices(ranks):
+    """Every fourth judge is not offered one item, and the next also names a second choice."""
+    kept = ranks.copy()
+    for turn, judge in enumerate(range(3, ranks.shape[-2], 4)):
+        kept[..., judge, -turn % ranks.shape[-1]] = np.nan
+    return np.minimum(ranks_of(-kept), 2 + (np.arange(ranks.shape[-2]) % 4 == 0)[:, None])
+
+
+def row(name, prior, items=4, shape=(12, 2), family=(), coarsen=coarsen, **options):
     def response(X, rng):
         return coarsen(ranks_of(X[:, :1] * np.linspace(-1, 1, items) + rng.standard_normal((len(X), items))))
 
@@ -55,6 +63,20 @@ CASES = [
         Lasso(lam_prior=(6, 2)),
         family={"covariance_df": 6},
         sampler="univariate",
+        iterations=200,
+    ),
+    row(
+        "rank-probit-first-choices",
+        Lasso(lam_prior=(6, 2)),
+        coarsen=first_choices,
+        iterations=200,
+        **EVERY_PART,
+    ),
+    row(
+        "rank-probit-three-first-choices",
+        Normal(cov=0.5),
+        items=3,
+        coarsen=lambda ranks: np.minimum(ranks, 2),
         iterations=200,
     ),
     row("rank-probit-six-items", Normal(cov=0.3), items=6, family={"covariance_df": 9}),
