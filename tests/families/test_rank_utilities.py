@@ -46,7 +46,7 @@ def settle(sweep, start, *given):
     return jax.lax.fori_loop(0, 60, lambda index, state: sweep(state, *given, rounds(index)), start)
 
 
-@pytest.mark.parametrize("kind", ["univariate", "whitened", "stretched", "independent"])
+@pytest.mark.parametrize("kind", ["univariate", "whitened", "overrelaxed", "stretched", "independent"])
 def test_sweeps_settle_on_the_truncated_distribution(kind):
     copies = 2000
     ranks = np.repeat(RANKINGS, copies, axis=0)
@@ -61,6 +61,7 @@ def test_sweeps_settle_on_the_truncated_distribution(kind):
             sweep, Sigma = latent_utilities.Univariate(ranks.T, moves_base=kind == "stretched"), SIGMA
             sweep = {
                 "whitened": latent_utilities.Whitened.of(ranks),
+                "overrelaxed": latent_utilities.Whitened.of(ranks, overrelaxed=True),
                 "stretched": latent_utilities.Stretched(sweep),
             }.get(kind, sweep)
             covariance = latent_utilities.Covariance(np.linalg.cholesky(Sigma), np.linalg.inv(Sigma))

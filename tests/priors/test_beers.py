@@ -11,10 +11,10 @@ from scipy import special, stats
 
 import bayeslasso_zoo as blz
 from bayeslasso_zoo import elicit
+from bayeslasso_zoo._api.proofs import forward_draws
 from bayeslasso_zoo._results.diagnostics import mean_and_error
 from bayeslasso_zoo.priors import BEERS, BEERSUniform
 
-from ..contract.joint import forward_draws
 from ..support import LARGEST_Z, assert_follows, assert_same_posterior, quiet_fit, short_fit
 
 TALL, WIDE = (12, 3), (6, 9)
