@@ -15,11 +15,12 @@ from .._optimize.shrinkage import Shrinkage
 from .._sampling.kernel import Clock, Draws, Scales, State, Values
 from .._sampling.least_squares import LeastSquares
 from .._sampling.moves.local import LocalVariances
+from .._sampling.moves.metropolis import any_step
 from .._sampling.moves.stretch import Stretch
 from .._variates.noise import Noise
 
 _CLOSED_FORMS = ("proper", "penalty", "lasso_rates", "draw_r2")
-_SHORTCUTS = ("step", "stretch", "local_variances", "with_local_variances")
+_SHORTCUTS = ("step", "stretch", "local_variances", "with_local_variances", "propose_globals")
 
 
 class Prior(Node):
@@ -44,6 +45,9 @@ class Prior(Node):
     clusters_outcomes: ClassVar[bool] = False
     """Whether it draws the outcomes' coefficients, intercepts included, towards shared locations."""
 
+    has_reversible_step: ClassVar[bool] = False
+    has_dear_step: ClassVar[bool] = False
+    """Whether its step costs as much as a pass over many rows, so that repeating it saves nothing."""
     has_graph: ClassVar[bool] = False
     has_point_mass: ClassVar[bool] = False
     """Whether a coefficient can be exactly zero."""
@@ -69,6 +73,15 @@ class Prior(Node):
     @classmethod
     def has_mode(cls) -> bool:
         return cls.penalty is not Prior.penalty
+
+    @property
+    def has_local_variances(self) -> bool:
+        return type(self).local_variances is not Prior.local_variances
+
+    @property
+    def is_centred_normal(self) -> bool:
+        """Whether `precision` tells all about beta given the scales."""
+        return type(self).log_density is Prior.log_density and type(self).location is Prior.location
 
     @property
     def needs_rows(self) -> bool:
@@ -102,9 +115,14 @@ class Prior(Node):
         """The precision of beta / sigma given the scales."""
         raise NotImplementedError
 
+    def location(self, scales: Scales) -> Any:
+        """The mean of beta given the scales."""
+        return 0.0
+
     def log_density(self, scales: Scales, beta: Array, sigma: Array) -> Array:
         """log p(beta | scales, sigma) up to terms without beta, for gradient moves."""
-        precision, ratio = self.precision(scales), beta / sigma
+        precision = self.precision(scales)
+        ratio = (beta - self.location(scales)) / (sigma if self.in_sigmas else 1)
         return -ratio @ (precision * ratio if precision.ndim == 1 else precision @ ratio) / 2
 
     def update(self, scales: Scales, beta: Array, sigma: Array, noise: Noise) -> Scales:
@@ -116,17 +134,31 @@ class Prior(Node):
         beta, sigma = working.draw(working.factor(self.precision(state.scales)), noise)
         return state._replace(beta=beta, sigma=sigma, scales=self.update(state.scales, beta, sigma, noise))
 
+    def reversible_step(self, state: State, working: LeastSquares, noise: Noise) -> State:
+        """Like `step`, for sigma = 1, and in detailed balance, so that it can serve as a proposal."""
+        raise NotImplementedError
+
     def stretch(self) -> Stretch | None:
         """How a sampled global scale moves along with beta, for families that cannot integrate beta out."""
         return None
 
     def local_variances(self, scales: Scales, noise: Noise) -> LocalVariances | None:
-        """The coefficients' variances, if they are independent given the global scales."""
+        """The coefficients' variances, if they are independent given the global scales.
+
+        They may then move with beta integrated out, so the prior's `step` must draw beta before it reads it.
+        """
         return None
 
     def with_local_variances(self, scales: Scales, log_variance: Array) -> Scales:
         """The scales at new such variances. `update` must come next, to redraw what they integrate out."""
         raise NotImplementedError
+
+    def propose_globals(self, scales: Scales, noise: Noise) -> tuple[Scales, Array] | None:
+        """New global scales that carry the local variances along, and the log ratio before the likelihood."""
+        if (stretch := self.stretch()) is None:
+            return None
+        moved, log_density = stretch(scales, jnp.exp(any_step(noise, 0.15, 1.5)))
+        return moved, log_density - stretch(scales, jnp.ones(()))[1]
 
     def adapt(self, state: State, clock: Clock) -> Scales:
         """Tune during warm-up; must change nothing afterwards."""

@@ -59,6 +59,20 @@ def solve_upper(lower: Array, right: Array) -> Array:
     return solve_triangular(lower, right, lower=True, trans=1)
 
 
+def inverse(lower: Array) -> Array:
+    """The inverse of the matrix whose factor this is."""
+    identity = jnp.eye(len(lower))
+    if len(lower) > LARGEST_BY_LOOP and not _across_lanes(lower):
+        return solve_upper(lower, solve_lower(lower, identity))
+
+    def eliminate(j: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        rest, total = carry
+        row = rest[j] / lower[j, j]
+        return rest - lower[:, j, None] * row, total + row[:, None] * row
+
+    return fused(lambda: lax.fori_loop(0, len(lower), eliminate, (identity, 0 * identity))[1])()
+
+
 def _substitute(columns: Array, right: Array, reverse: bool) -> Array:
     def eliminate(rest: Array, indexed: Any) -> tuple[Array, Array]:
         j, column = indexed

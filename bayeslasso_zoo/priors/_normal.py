@@ -81,8 +81,8 @@ class Normal(Prior):
     def precision(self, scales: Scales) -> Array:
         return jnp.asarray(self.inverse)
 
-    def log_density(self, scales: Scales, beta: Array, sigma: Array) -> Array:
-        return super().log_density(scales, beta - self.mean, sigma if self.in_sigmas else jnp.ones(()))
+    def location(self, scales: Scales) -> Any:
+        return self.mean
 
     def update(self, scales: Scales, beta: Array, sigma: Array, noise: Noise) -> Scales:
         return scales

@@ -30,7 +30,7 @@ _TARGET_ACCEPTANCE = 0.85
 # offsets the pull of the scales, which were drawn to suit the starting point.
 _QUARTER_TURN = math.pi / 2
 _SHORTEST_TURN, _LONGEST_TURN = _QUARTER_TURN, 2 * _QUARTER_TURN
-_FIRST_ANGLE, _SMALLEST_ANGLE = 0.4, 1e-4
+_FIRST_ANGLE, _FIRST_ANGLE_NEAR_POSTERIOR, _SMALLEST_ANGLE = 0.4, 0.9, 1e-4
 _MOST_STEPS = 24
 # An occasional trajectory of short steps frees a chain from a corner that warm-up never saw.
 _CAREFUL_SHARE, _CAREFUL_FACTOR = 0.05, 0.2
@@ -89,8 +89,12 @@ class Tuning(NamedTuple):
 @dataclass(frozen=True)
 class GradientMove(Node):
     likelihood: LogLikelihood
+    curvature: Any = None
+    """Given by a caller that learns it, and that brings the chain near the posterior itself."""
 
     def start(self, coefficients: Array) -> Tuning:
+        if self.curvature is not None:
+            return Tuning(jnp.zeros(0), jnp.zeros(()), jnp.asarray(_FIRST_ANGLE_NEAR_POSTERIOR))
         curvature = without_hints(self.likelihood.curvature)(coefficients)
         return Tuning(curvature, jnp.zeros(()), jnp.asarray(_FIRST_ANGLE))
 
@@ -121,7 +125,8 @@ class GradientMove(Node):
             precision = jnp.concatenate([free_precision, precision])
         else:
             precision = block_diag(jnp.diag(free_precision), precision) if count else precision
-        momentum, solve = self.likelihood.momentum(tuning.curvature, precision, noise)
+        curvature = tuning.curvature if self.curvature is None else self.curvature
+        momentum, solve = self.likelihood.momentum(curvature, precision, noise)
         proposed, log_ratio = _trajectory(log_target, coefficients, momentum, solve, tuning.angle, noise)
         log_ratio = jnp.where(jnp.isfinite(log_ratio), log_ratio, -jnp.inf)
         coefficients = metropolis(log_ratio, 0.0, proposed, coefficients, noise)
@@ -133,6 +138,8 @@ class GradientMove(Node):
         gain = jnp.where(clock.adapting, 0.5 / (1 + settled / 10), 0.0)
         angle = tuning.angle * jnp.exp(gain * (acceptance - _TARGET_ACCEPTANCE))
         tuning = tuning._replace(angle=jnp.clip(angle, _SMALLEST_ANGLE, _QUARTER_TURN))
+        if self.curvature is not None:
+            return tuning
 
         def refreshed() -> Tuning:
             samples = jnp.where(settled > 0, tuning.samples + 1, 1.5)

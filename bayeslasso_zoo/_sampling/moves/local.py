@@ -34,11 +34,17 @@ class LocalVariances(NamedTuple):
     """Log variances."""
     from_prior: Array
     """A fresh draw of them from the prior."""
-    log_prior: Callable[[Array], Array]
-    """The normalised prior density of a log variance."""
+    log_law: Callable[[Array], Array]
+    """The normalised prior density of a log variance less its shift."""
     slab_precision: Any = 0.0
     floor: float = -600.0
     """Smaller log variances act as this one."""
+    shifts: Array | None = None
+    """One for each coefficient, if their priors differ."""
+
+    def log_prior(self, log_variance: Array, at: Any = ...) -> Array:
+        """For all the coefficients, or for the one `at` a position."""
+        return self.log_law(log_variance if self.shifts is None else log_variance - self.shifts[at])
 
     def precision(self, log_variance: Array) -> Array:
         return jnp.exp(-jnp.maximum(log_variance, self.floor)) + self.slab_precision

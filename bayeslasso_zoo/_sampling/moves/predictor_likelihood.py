@@ -63,6 +63,10 @@ class TallLikelihood(LogLikelihood):
         root = self.objective.root(self.columns, self.objective.weights(self.predictor(coefficients)))
         return root @ root.T
 
+    def gram_of_last(self, count: int) -> Any:
+        """The unweighted products of the last columns."""
+        return self.columns[-count:] @ self.columns[-count:].T
+
 
 class WideLikelihood(TallLikelihood):
     """Keeps its curvature as one weight per row, and needs a diagonal prior precision."""

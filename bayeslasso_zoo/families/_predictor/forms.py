@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ..._node import Node
@@ -25,6 +26,10 @@ class GaussianForm(Node):
         """Whether a step under it is small algebra alone."""
         return False
 
+    def typical_gram(self, likelihood: Any, size: int) -> np.ndarray | None:
+        """Of the `size` penalised columns, if the form reduces to a tall problem."""
+        return None
+
 
 @dataclass(frozen=True)
 class Conjugate(GaussianForm):
@@ -38,6 +43,9 @@ class Conjugate(GaussianForm):
     def is_small(self) -> bool:
         working = self.reduced.working
         return isinstance(working, Tall) and 0 < len(working.moment) <= across_lanes.LARGEST
+
+    def typical_gram(self, likelihood: Any, size: int) -> np.ndarray | None:
+        return self.reduced.working.gram if isinstance(self.reduced.working, Tall) else None
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,9 @@ class Augmentation(GaussianForm):
         gram = (columns * weights) @ columns.T if self.gram is None else self.gram
         return eliminate(Tall.at_zero(gram, columns @ targets), *prior)
 
+    def typical_gram(self, likelihood: Any, size: int) -> np.ndarray | None:
+        return None if isinstance(likelihood, WideLikelihood) else likelihood.gram_of_last(size)
+
 
 @dataclass(frozen=True)
 class NormalApproximation(GaussianForm):
@@ -76,3 +87,6 @@ class NormalApproximation(GaussianForm):
         return eliminate(
             Tall.at_zero(self.information, self.information @ self.estimate), free_prior.mean, precision
         )
+
+    def typical_gram(self, likelihood: Any, size: int) -> np.ndarray | None:
+        return self.information[-size:, -size:]

@@ -190,12 +190,14 @@ class GammaMixture(Prior):
         return state._replace(beta=beta, sigma=sigma, scales=self.update(scales, beta, sigma, noise))
 
     def local_variances(self, scales: Scales, noise: Noise) -> LocalVariances:
-        def log_prior(log_variance: Array) -> Array:
-            log_gammas = self._log_gammas(scales | {"log_variance": log_variance})
-            return _log_gamma_density(log_gammas, scales["shape"]) - math.log(self._power)
+        shape, fresh = scales["shape"], self._fresh_log_variance(scales, noise)
+        constant = gammaln(shape) + math.log(self._power)
 
-        fresh = self._fresh_log_variance(scales, noise)
-        return LocalVariances(scales["log_variance"], fresh, log_prior, floor=_FLOOR)
+        def log_law(value: Array) -> Array:
+            return shape * value / self._power - jnp.exp(value / self._power) - constant
+
+        shifts = self._log_unit(scales) + scales["log_mixing"]
+        return LocalVariances(scales["log_variance"], fresh, log_law, floor=_FLOOR, shifts=shifts)
 
     def with_local_variances(self, scales: Scales, log_variance: Array) -> Scales:
         return scales | {"log_variance": log_variance}
@@ -245,7 +247,21 @@ class GammaMixture(Prior):
     def _move_shape_with_variances(
         self, scales: Scales, factor: Factor, working: LeastSquares, noise: Noise
     ) -> tuple[Scales, Factor]:
-        """Move the shape while each gamma_j keeps about its quantile, with beta and sigma integrated out.
+        """With beta and sigma integrated out."""
+        proposed, log_ratio = self._propose_shape(scales, noise)
+        candidate = working.factor(self.precision(proposed))
+        gain = log_ratio + working.log_evidence(candidate)
+        return metropolis(gain, working.log_evidence(factor), (proposed, candidate), (scales, factor), noise)
+
+    def propose_globals(self, scales: Scales, noise: Noise) -> tuple[Scales, Array] | None:
+        stretched = super().propose_globals(scales, noise)
+        if not self._learns_shape:
+            return stretched
+        reshaped = self._propose_shape(scales, noise)
+        return reshaped if stretched is None else choose(noise.uniform() < 0.5, reshaped, stretched)
+
+    def _propose_shape(self, scales: Scales, noise: Noise) -> tuple[Scales, Array]:
+        """A new shape under which each gamma_j keeps about its quantile, and the prior's log ratio.
 
         Given the variances the shape is known to 1 / sqrt(p), though the data see few of them. As in
         `sites`, gamma_j is a ceiling times exp(-depth / shape): the depths stay, and the log ceilings
@@ -259,13 +275,9 @@ class GammaMixture(Prior):
         moved = jnp.log(new + 0.6) + (ceiling - jnp.log(old + 0.6)) / jnp.sqrt(growth)
         proposed = scales | {"shape": new}
         proposed["log_variance"] = self._log_variance(proposed, moved + (log_gammas - ceiling) * old / new)
-        candidate = working.factor(self.precision(proposed))
 
-        def log_density(shape: Array, ceiling: Array, factor: Factor) -> Array:
-            prior = self._log_shape_prior(shape) + _log_gamma_density(ceiling, shape + 1).sum()
-            return prior + working.log_evidence(factor)
+        def log_density(shape: Array, ceiling: Array) -> Array:
+            return self._log_shape_prior(shape) + _log_gamma_density(ceiling, shape + 1).sum()
 
-        log_ratio = log_density(new, moved, candidate) - log_density(old, ceiling, factor)
-        return metropolis(
-            log_ratio, self.size * jnp.log(growth) / 2, (proposed, candidate), (scales, factor), noise
-        )
+        log_jacobian = -self.size * jnp.log(growth) / 2
+        return proposed, log_density(new, moved) - log_density(old, ceiling) + log_jacobian
