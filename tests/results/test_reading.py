@@ -177,6 +177,35 @@ def test_effects_follow_a_transform_and_an_interaction():
     assert found == pytest.approx({"<i>": 0, "b": 3, "ü": 0}, abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore::bayeslasso_zoo.DataWarning")
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "other + count + text + amount + one + flat + ordered - 1",
+        "other * count + C(count):score + log(time)",
+        "I(score > 0) + I(größe == 'b') + text:ordered + amount:one + flat",
+        "größe:ordered + C(other) + poly(count, 2)",
+    ],
+)
+def test_effects_and_unseen_levels_take_any_kind_of_column(terms):
+    count = np.arange(60) % 4
+    data = table().assign(
+        count=pd.array(count, "Int64"),
+        text=(np.arange(60) % 7).astype(str),
+        amount=[f"${value}.50" for value in range(60)],
+        one="same",
+        flat=2.0,
+        ordered=pd.Categorical.from_codes(count // 2, ["low", "high", "unused"], ordered=True),
+    )
+    problem = build_problem(f"y ~ {terms}", data)
+    fit = with_draws(problem, np.ones(problem.design.X.shape[1]))
+    panels = effects(record_of(fit), None, "response", None)
+    assert [panel.attrs["variable"] for panel in panels] == problem.design.encoder.variables
+    assert all(np.isfinite(panel["mean"]).all() for panel in panels)
+    assert len(fit.plot("effects").axes) == len(panels)
+    np.testing.assert_array_equal(fit.predict(data, unseen="nan"), fit.predict(data))
+
+
 def test_effects_of_a_saved_fit():
     record = record_of(sample("logit"))
     decoded, given = (effects(record, None, "link", data) for data in (None, table(120)))
