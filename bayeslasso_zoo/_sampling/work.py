@@ -52,9 +52,10 @@ def _counted(shape: Any) -> float:
 
     structure, leaves = shape
     kernel, key = structure.unflatten(jax.ShapeDtypeStruct(*leaf) for leaf in leaves), np.uint64(0)
+    clock = Clock(*np.zeros(2, int))
     with float64():
         state = jax.eval_shape(without_hints(lambda kernel, key: kernel.start(Noise(key))), kernel, key)
-        return _of_program(jax.make_jaxpr(without_hints(iterate))(kernel, state, key, Clock(0, 0)))
+        return _of_program(jax.make_jaxpr(without_hints(iterate))(kernel, state, key, clock))
 
 
 def _of_program(program: Any) -> float:
