@@ -127,8 +127,11 @@ class PredictorChain(Gibbs):
         long = rows >= max(_LONG_ROWS, _LONG_RATIO * size) and prior.is_centred_normal and prior.size > 0
         gains = prior.has_reversible_step or (prior.has_local_variances and can_pair(prior.size))
         if long or (form is None and not wide and gains):
-            # A sweep costs about as much as a pass over size^2 rows.
-            sweeps, least = min(1 + rows // size**2, _MOST_SWEEPS), _LEAST_MOVES_IF_LONG if long else 1.0
+            # A sweep costs about as much as a pass over a few times size^2 rows.
+            sweeps, least = (
+                min(1 + rows // (8 * size**2), _MOST_SWEEPS),
+                _LEAST_MOVES_IF_LONG if long else 1.0,
+            )
             return chain(None, moves=3, proposal=QuadraticProposal(np.asarray(sweeps), least))
         # Gradient moves do all the work without a Gibbs step, and most of it when p > n.
         return chain(form, moves=3 if form is None else 2 if wide else 1)
