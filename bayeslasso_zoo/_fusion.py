@@ -74,7 +74,7 @@ class _Traced:
         closed, shapes = jax.make_jaxpr(lambda *args: function(*args), return_shape=True)(*args)
         self.jaxpr, self._closed_over = closed.jaxpr, len(closed.consts)
         self.operands = [*closed.consts, *jax.tree.leaves(args)]
-        self.unflatten = jax.tree.structure(shapes).unflatten
+        self.unflatten = functools.partial(jax.tree.unflatten, jax.tree.structure(shapes))
 
     def run(self, *operands: Any) -> Any:
         return jax.core.eval_jaxpr(self.jaxpr, operands[: self._closed_over], *operands[self._closed_over :])

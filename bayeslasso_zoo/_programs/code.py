@@ -53,7 +53,7 @@ class Code:
         self._queue: deque[Any] = deque()
         self._mentioned: set[str] = set()
         self._unmentioned: dict[str, list[Mapping[str, Any]]] = defaultdict(list)
-        self._bindings: list[tuple[Mapping[str, Any], str, Any]] = []
+        self._bindings: list[tuple[Any, Any, Any]] = []
         self._followed: set[tuple[int, str]] = set()
         try:
             self._add(structure, exactly=True)
