@@ -9,9 +9,11 @@ import bayeslasso_zoo as blz
 
 data = blz.datasets.load("diabetes")
 fit = blz.fit("y ~ bs(age, df=4) + bmi + map", data)
-bmi = fit.summary().loc["bmi"]
+bmi = fit.summary().loc["beta[bmi]"]
 for sampler in ("nuts", "svi"):
-    other = blz.fit("y ~ bs(age, df=4) + bmi + map", data, sampler=sampler, chains=2).summary().loc["bmi"]
+    other = (
+        blz.fit("y ~ bs(age, df=4) + bmi + map", data, sampler=sampler, chains=2).summary().loc["beta[bmi]"]
+    )
     assert abs(other["mean"] - bmi["mean"]) < bmi["sd"], (sampler, other, bmi)
 assert "posterior" in fit.idata
 
