@@ -6,12 +6,14 @@ It changes nothing that is there. Run it under ArviZ 0.23 and under 1.x.
 import json
 import warnings
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 import bayeslasso_zoo as blz
 from bayeslasso_zoo import families, priors
+from bayeslasso_zoo._data import compact
 from bayeslasso_zoo._results.arviz_bridge import is_legacy
 from bayeslasso_zoo._storage.schema import NEWEST_FORMAT
 
@@ -43,6 +45,12 @@ def _estimate(method, formula, **options):
     return partial(method, formula, table(120), **options)
 
 
+def _on_small_integers():
+    data = table(120)
+    with mock.patch.object(compact, "LEAST_LARGE", 0):
+        return blz.path(data[["<b>", "score"]].round().astype(np.int8), data.y, count=4)
+
+
 FITS = {family: _fit(formula, family=family) for family, formula in MODELS.items()} | {
     "probit": _fit("event ~ `<b>`", family="probit", prior=priors.Normal({"<b>": 1}, {"<b>": 4})),
     "transforms": _fit(_TRANSFORMS, prior=priors.GroupLasso([["poly(score, 2)", 2]])),
@@ -61,6 +69,7 @@ ESTIMATES = {
     "mode-smooth": _estimate(blz.mode, "event + other ~ s(`<b>`, df=3)", family=_BINARY),
     "mode-mixed": _estimate(blz.mode, _PAIR, family=_GROUPED),
     "path": _estimate(blz.path, MODELS["gaussian"], count=4),
+    "path-small-integers": _on_small_integers,
     "path-multivariate": _estimate(blz.path, _PAIR, family=_BINARY, count=4),
     "path-per-clique": _estimate(blz.path, _PAIR, family=_BINARY, count=4, criterion="bic", per_clique=True),
 }

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .matrix import Matrix
-
 _DAY, _MONTH = r"(?:0?[1-9]|[12]\d|3[01])", r"(?:0?[1-9]|1[0-2])"
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
 _NAME = (
@@ -62,9 +60,7 @@ def packed_dates(X: Any) -> list[int]:
         in_range = (abs(values - 2e7) < 1e6) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
         return in_range & (values % 1 == 0)
 
-    return [
-        int(j) for j in np.flatnonzero(are_dates(X[0])) if are_dates(Matrix.of(X).take_columns([j])).all()
-    ]
+    return [int(j) for j in np.flatnonzero(are_dates(X[0])) if are_dates(X[:, j]).all()]
 
 
 def date_label(value: Any) -> str:

@@ -92,7 +92,10 @@ class Matrix:
         return self.values.shape[0]
 
     def __getitem__(self, rows: Any) -> Any:
-        """Some rows; one row comes as an array."""
+        """Some rows. One row, or rows and columns, come as an array."""
+        if isinstance(rows, tuple):
+            columns = np.arange(len(self.columns))[rows[1]]
+            return self.take_columns(np.ravel(columns))[rows[0], slice(None) if np.ndim(columns) else 0]
         if isinstance(rows, int | np.integer):
             return self[[rows]].dense()[0]
         return replace(self, values=self.values[rows])

@@ -43,6 +43,7 @@ def test_it_reads_like_the_array(form):
         (held, dense),
         (held[y > 0], dense[y > 0]),
         (held[4], dense[4]),
+        (held[2:, 4], dense[2:, 4]),
         (held @ betas[:, 1:].T, dense @ betas[:, 1:].T),
         (y @ (held - 1), y @ (dense - 1)),
         *((f(held)(axis=0), f(dense)(axis=0)) for f in map(attrgetter, ("mean", "std", "min", "max"))),

@@ -63,9 +63,10 @@ def test_auto_sweeps_where_a_factorisation_is_dear(shape, prior, sweeps):
     assert should_sweep(problem.design, problem.bound_prior("auto"), "auto", conjugate=True) == sweeps
 
 
-def test_a_prior_that_ties_coefficients_is_refused():
+@pytest.mark.parametrize("prior", ["fused-lasso", "beers"])
+def test_a_prior_that_ties_coefficients_is_refused(prior):
     with pytest.raises(ValueError, match="ties them together"):
-        blz.fit(np.eye(5), np.arange(5), prior="fused-lasso", sampler="sweep")
+        blz.fit(np.eye(5), np.arange(5), prior=prior, sampler="sweep")
 
 
 @pytest.mark.exhaustive
