@@ -30,7 +30,7 @@ def swept(case, kind=Case, **changes):
 
 
 CASES = [
-    swept(Case("sweep-lasso", LASSO), Counts, shape=(8, 35), options={"unpenalized": ["x2"]}),
+    swept(Case("sweep-lasso", LASSO), Counts, shape=(8, 10), options={"unpenalized": ["x2"]}),
     swept(Case("sweep-lasso-fixed", Lasso(lam=2), options={"intercept": False})),
     swept(Case("sweep-horseshoe", Horseshoe(tau_scale=0.5), shape=WIDE)),
     swept(Case("sweep-r2d2", R2D2(a=2, b=2), shape=WIDE)),

@@ -88,13 +88,6 @@ class SweepChain(Gibbs):
         state = state._replace(scales=self.prior.update(state.scales, state.beta, state.sigma, noise))
         return state._replace(scales=self.prior.adapt(state, clock))
 
-    def prior_mean(self, scales: Scales) -> Array:
-        """Of beta. The log density's slope at zero is the precision times it."""
-        slope = jax.grad(lambda at: self.prior.log_density(scales, at, jnp.ones(())))(
-            jnp.zeros(self.prior.size)
-        )
-        return jnp.where(slope == 0, 0, slope / self.prior.precision(scales))
-
     def _swept(self, state: State, working: Working, noise: Noise, clock: Clock) -> State:
         prior, sigma, carried = self.prior, state.sigma, state.latent
         sweep = self.design.weighted(working.weights, working.free_precision)
@@ -114,7 +107,7 @@ class SweepChain(Gibbs):
             )
         else:
             before, after = (self._coordinate_prior(at, sigma) for at in (state.scales, scales))
-        mean, predictor = self.prior_mean(state.scales), self.predictor(carried)
+        mean, predictor = prior.location(state.scales), self.predictor(carried)
         rule = after.rule(state.beta - mean, before.precision, sweep.norms, sigma, noise)
         pull = working.free_precision * (working.free_mean - carried.free)
         kick, residual = sigma * noise.normal(len(pull)), working.response - predictor

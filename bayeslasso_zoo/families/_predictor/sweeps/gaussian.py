@@ -47,9 +47,11 @@ class GaussianSweeps(SweepChain):
         The global scale takes up their ratio. Given beta it would pin sigma to about 1 / sqrt(p).
         """
         (beta, sigma, scales, carried), stretch = state, self.prior.stretch()
-        signal, mean, shape = carried.signal, self.prior_mean(scales), self.sigma_posterior[0]
+        signal, mean, shape = carried.signal, self.prior.location(scales), self.sigma_posterior[0]
         weighted, pull = self.weights * signal, self.prior.precision(scales) * mean
-        sums = jnp.stack([misfit + pull @ mean / 2, weighted @ residual, weighted @ signal, pull @ beta])
+        sums = jnp.stack(
+            [misfit + (pull * mean).sum() / 2, weighted @ residual, weighted @ signal, pull @ beta]
+        )
         least = 1 / math.sqrt(2 * len(signal))
 
         def run(sums: Array) -> Array:
