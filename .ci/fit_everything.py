@@ -6,13 +6,16 @@ from pathlib import Path
 import pandas as pd
 
 import bayeslasso_zoo as blz
+from bayeslasso_zoo._data.files import read_table
 
 data = blz.datasets.load("diabetes")
 fit = blz.fit("y ~ bs(age, df=4) + bmi + map", data)
 bmi = fit.summary().loc["beta[bmi]"]
 for sampler in ("nuts", "svi"):
     other = (
-        blz.fit("y ~ bs(age, df=4) + bmi + map", data, sampler=sampler, chains=2).summary().loc["beta[bmi]"]
+        blz.fit("y ~ bs(age, df=4) + bmi + map", data, sampler=sampler, chains=2, draws=500)
+        .summary()
+        .loc["beta[bmi]"]
     )
     assert abs(other["mean"] - bmi["mean"]) < bmi["sd"], (sampler, other, bmi)
 assert "posterior" in fit.idata
@@ -24,5 +27,5 @@ with tempfile.TemporaryDirectory() as folder:
     data.to_parquet(Path(folder, "table.parquet"))
     data.to_excel(Path(folder, "table.xlsx"), index=False)
     for table in Path(folder).glob("table.*"):
-        assert (blz.mode("y ~ bmi + map", table, prior="flat").se > 0).all()
+        assert (blz.mode("y ~ bmi + map", read_table(table), prior="flat").se > 0).all()
 print("The lowest versions fit, report, save and load.")

@@ -104,6 +104,7 @@ def test_a_patched_method_is_seen_through_the_kernel(monkeypatch):
     assert not Code(blocks.advance.__wrapped__, tree).is_known
 
 
+@pytest.mark.exhaustive
 def test_every_built_in_kernel_can_be_loaded_without_tracing():
     for case in ALL:
         tree = jax.tree.structure(kernel := case.problem().kernel(case.sampler))
