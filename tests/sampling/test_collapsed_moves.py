@@ -5,12 +5,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import lax
+from scipy import linalg
 
 from bayeslasso_zoo._api.options import build_problem
 from bayeslasso_zoo._results.diagnostics import mean_and_error
 from bayeslasso_zoo._sampling.driver import Schedule
 from bayeslasso_zoo._sampling.least_squares import Tall
-from bayeslasso_zoo._sampling.moves.collapsed import move_scales
+from bayeslasso_zoo._sampling.moves.collapsed import _move_pair, _Posterior, move_scales
 from bayeslasso_zoo._sampling.moves.partners import find_partners
 from bayeslasso_zoo._variates.noise import Noise
 from bayeslasso_zoo.priors import NormalGamma
@@ -57,6 +58,35 @@ def test_the_scales_follow_their_marginal_posterior():
         error = np.hypot(error, np.sqrt(weights**2 @ ((sample < cuts) - expected) ** 2))
         assert (abs(share - expected) < LARGEST_Z * error).all()
         assert error.max() < 0.01
+
+
+def test_rounding_does_not_build_up_over_a_sweep_of_spectra():
+    rng, size = np.random.default_rng(0), 60
+    X = rng.standard_normal((100, 12)) * 0.4 ** np.arange(12) @ np.cos(np.outer(range(12), range(size)) / 20)
+    gram, moment = X.T @ X * (1 + 1e-13 * np.eye(size)), X.T @ (1e4 * X[:, 29:32] @ [1, -2, 1])
+    prior = NormalGamma(shape=SHAPE, tau=300).evolve(size=size)
+
+    def afresh(log_variance):
+        factor = linalg.cho_factor(gram + np.diag(np.exp(-np.maximum(log_variance, -200))))
+        return linalg.cho_solve(factor, moment), linalg.cho_solve(factor, np.eye(size))
+
+    @jax.jit
+    def visit(j, posterior):
+        noise = Noise(np.uint64(0)).rounds()(j)
+        variances = prior.local_variances(prior.start(noise), noise)
+        return _move_pair(j, j - 1, posterior, jnp.asarray(gram), variances, variances.from_prior[:4], noise)
+
+    start = np.where(np.arange(size) % 4, -50.0, 13.0)
+    with jax.enable_x64(True):
+        posterior = _Posterior(start, *afresh(start), (np.zeros(size),) * 4)
+        for j in range(1, size):
+            posterior = visit(j, posterior)
+        found = np.asarray(posterior.settled())
+    mean, covariance = afresh(np.asarray(posterior.log_variance))
+    errors = np.sqrt(np.diag(covariance))
+    assert (np.asarray(posterior.log_variance) != start).mean() > 0.5
+    assert np.abs((np.asarray(posterior.mean) - mean) / errors).max() < 1e-3
+    assert np.abs((found - covariance) / errors / errors[:, None]).max() < 1e-3
 
 
 def test_only_columns_that_can_stand_in_for_another_are_visited():

@@ -146,7 +146,7 @@ def _move_pair(
 ) -> _Posterior:
     """Deal the variances of j and k anew, from their own two and a few fresh ones, by a Gibbs step.
 
-    A variance can be 1e-87, so nothing here subtracts its inverse.
+    Variances can span a hundred powers of ten, so the formulas are arranged not to cancel.
     """
     current, mean, covariance = posterior.log_variance, posterior.mean, posterior.settled()
     row_j, row_k, mean_j, mean_k = covariance[j], covariance[k], mean[j], mean[k]
@@ -159,11 +159,14 @@ def _move_pair(
     alone_j, alone_k = row_j[j] - j_on_k * row_j[k], row_k[k] - k_on_j * row_j[k]
     on_j = jnp.where(is_j | is_k, is_j, (row_j - j_on_k * row_k) * (1 / alone_j))
     on_k = jnp.where(is_j | is_k, is_k, (row_k - k_on_j * row_j) * (1 / alone_k))
-    about_j, about_k = jnp.maximum(on_j @ gram[j], 1e-100), jnp.maximum(on_k @ gram[k], 1e-100)
+    old_j, old_k = current[j], current[k]
+    held_j, held_k = variances.precision(old_j), variances.precision(old_k)
+    # Subtracting the prior's precision loses less to rounding than the product, until it is the larger.
+    about_j = jnp.maximum(jnp.where(held_j < gram[j, j], 1 / alone_j - held_j, on_j @ gram[j]), 1e-100)
+    about_k = jnp.maximum(jnp.where(held_k < gram[k, k], 1 / alone_k - held_k, on_k @ gram[k]), 1e-100)
     shared = -j_on_k / alone_j
     # At the mean, the slope of the likelihood balances the prior's.
-    old_j, old_k = current[j], current[k]
-    slope_j, slope_k = variances.precision(old_j) * mean_j, variances.precision(old_k) * mean_k
+    slope_j, slope_k = held_j * mean_j, held_k * mean_k
     score_j = slope_j + about_j * mean_j + shared * mean_k
     score_k = slope_k + about_k * mean_k + shared * mean_j
 
