@@ -142,7 +142,7 @@ class PredictorChain(Gibbs):
         coefficients = centre + sigma * spread * noise.normal(len(spread))
         own = {} if self.likelihood is None else self.likelihood.objective.start(noise)
         likelihood = self.likelihood and self.likelihood.given(own)
-        approximation = self.proposal and self.proposal.start(likelihood, coefficients)
+        approximation = None if self.proposal is None else self.proposal.start(likelihood, coefficients)
         tuning = _gradient_move(likelihood, approximation).start(coefficients) if self.moves else None
         free, beta = jnp.split(coefficients, [len(spread) - self.prior.size])
         return State(beta, sigma, self.prior.start(noise), Latent(free, own, tuning, approximation))
@@ -209,7 +209,10 @@ class PredictorChain(Gibbs):
         return State(beta, state.sigma, scales, state.latent._replace(free=free, tuning=tuning))
 
     def work(self) -> float | None:
-        return self.proposal and self.proposal.work(*self.likelihood.columns.shape, self.partners is not None)
+        if self.proposal is None:
+            return None
+        size, rows = self.likelihood.columns.shape
+        return self.proposal.work(size, rows, self.partners is not None)
 
     def suits_cpu_lanes(self) -> bool:
         return self.form is not None and self.form.is_small() and self.prior.diagonal
