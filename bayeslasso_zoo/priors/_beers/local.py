@@ -356,7 +356,8 @@ class BEERS(Ellipsoidal):
                 lambda: self._move_odds(likelihood, *current, pull, rounds(index)),
             )
 
-        return self._state_at(state, *lax.fori_loop(0, 3, turn, start), noise)
+        spectrum, signal = lax.fori_loop(0, 3, turn, start)
+        return self._state_at(state, spectrum, signal, noise)
 
     def reversible_step(self, state: State, working: LeastSquares, noise: Noise) -> State:
         return self._move_scales(state, self.ellipsoid.likelihood(working), self._coordinates(state), noise)
