@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import scipy.special
 
-from ..._core.likelihood import linear_predictor
 from ..._data.columns import as_numbers, first_row
 from ..._data.design import Design
 from ..._data.encoder import Encoder
@@ -27,15 +26,20 @@ from .._events import EventFamily
 from .baseline import Baseline
 from .concordance import concordance
 from .fit import CoxFit
+from .interval_likelihood import IntervalLikelihood
+from .intervals import Intervals, risk_sets
 from .loss import CoxRegression, cox_loss
 from .partial_likelihood import PartialLikelihood
-from .risk_sets import RiskSets, restore_ties
+from .risk_sets import restore_ties
 
 
-@saved("family:cox", "approximate event")
+@saved("family:cox", "approximate event", added={"has_starts": False})
 @dataclass(frozen=True, kw_only=True)
 class Cox(EventFamily):
     """Proportional hazards h(t) = h0(t) exp(X beta), for right-censored times: ``"time + status ~ ."``.
+
+    With ``"start + stop + status ~ ."`` a row is at risk only after its start, which allows late entry and
+    predictors that change. The term ``strata(centre)`` gives each level a baseline of its own.
 
     The likelihood is Cox's (1972) partial likelihood with Efron's (1977) rule for ties, so there is no
     intercept. The prior on beta takes sigma = 1, and each unpenalised coefficient is Cauchy(0, 10) per
@@ -58,6 +62,9 @@ class Cox(EventFamily):
     independent_rows = False
     latent_variance = math.pi**2 / 6
     separation = "rank some events perfectly"
+    takes_strata = True
+    has_starts = False
+    """Whether y has the starts as a third column, after the time and the status."""
 
     def arrange(self, responses: pd.DataFrame) -> pd.DataFrame:
         """scikit-survival puts its boolean status before the time."""
@@ -65,18 +72,22 @@ class Cox(EventFamily):
         return responses.iloc[:, ::-1] if boolean == [True, False] else responses
 
     def read(self, responses: pd.DataFrame) -> tuple[Self, np.ndarray]:
-        if responses.shape[1] != 2:
+        if responses.shape[1] not in (2, 3):
             raise ValueError(
-                "the cox family takes two responses, as in 'time + status ~ .', "
-                f"not {listing(responses.columns)}"
+                "the cox family takes two responses, as in 'time + status ~ .', or three, as in "
+                f"'start + stop + status ~ .', not {listing(responses.columns)}"
             )
-        (time_name, times), (status_name, status) = responses.items()
-        time = _read_times(times, str(time_name))
+        (time, *start), status_name, status = (
+            _read_times(responses),
+            responses.columns[-1],
+            responses.iloc[:, -1],
+        )
         levels, codes = read_levels(status, str(status_name))
         event = self._event_among(status, codes, levels, str(status_name))
         if len(levels) == 1 and np.ptp(time) == 0:
             raise ValueError(f"the response {listing(responses)} is constant, so there is nothing to explain")
-        return self.evolve(event=event), np.column_stack([time, codes == levels.index(event)])
+        y = np.column_stack([time, codes == levels.index(event), *start])
+        return self.evolve(event=event, has_starts=bool(start)), y
 
     def _event_among(self, status: pd.Series, codes: np.ndarray, levels: list[str], name: str) -> str:
         if self.event is not None:
@@ -102,7 +113,8 @@ class Cox(EventFamily):
         return event
 
     def objective(self, rows: Rows) -> Objective:
-        return PartialLikelihood(RiskSets.of(rows.y))
+        sets = risk_sets(rows)
+        return IntervalLikelihood.of(sets, rows) if isinstance(sets, Intervals) else PartialLikelihood(sets)
 
     def regression(self, design: Design, rows: Rows, own: Values | None = None) -> Regression:
         loss = cox_loss(columns := design.coefficient_rows(False), rows)
@@ -121,7 +133,7 @@ class Cox(EventFamily):
     def simulator(
         self, draws: Draws, posterior: Draws, fitted: Rows, rng: np.random.Generator
     ) -> Callable[[Rows], np.ndarray]:
-        return Baseline(fitted).simulator(draws["beta"], posterior["beta"], rng)
+        return Baseline(fitted, self.link).simulator(draws, posterior, rng)
 
     def ratio(self) -> str:
         return "hazard"
@@ -130,20 +142,20 @@ class Cox(EventFamily):
         return "relative hazard"
 
     def with_responses(self, rows: Rows, responses: pd.DataFrame) -> Rows:
-        (time_name, times), (name, status) = responses.items()
+        (time, *start), name, status = _read_times(responses), responses.columns[-1], responses.iloc[:, -1]
         if not (events := new_events(status, str(name), self.event, math.inf)).any():
             raise ValueError(f"the status {name!r} is never {self.event!r}, so there is no event to score")
-        return replace(rows, y=np.column_stack([_read_times(times, str(time_name)), events]))
+        return replace(rows, y=np.column_stack([time, events, *start]))
 
     def measures(self, draws: Draws, rows: Rows, mean: np.ndarray) -> dict[str, float]:
         """Of the posterior mean coefficients, with the new rows as their own risk sets."""
-        risk, sets = self._mean_predictor(draws, rows), RiskSets.of(rows.y)
+        risk, sets = self._mean_predictor(draws, rows), risk_sets(rows)
         terms = risk[sets.order] + sets.log_hazard_steps(risk[None, sets.order])[0]
-        return {"concordance": concordance(rows.y, risk), "partial_log_loss": -terms[sets.event > 0].mean()}
+        return {"concordance": concordance(rows, risk), "partial_log_loss": -terms[sets.event > 0].mean()}
 
     def residuals(self, draws: Draws, rows: Rows, rng: np.random.Generator) -> tuple[np.ndarray, str]:
         """Normal scores of each row's survival probability, drawn at random below it if it is censored."""
-        sets, exposure = RiskSets.of(rows.y), np.empty(len(rows))
+        sets, exposure = risk_sets(rows), np.empty(len(rows))
         risk = self._mean_predictor(draws, rows)[None, sets.order]
         exposure[sets.order] = np.exp(risk + sets.log_exposure(sets.log_hazard_steps(risk)))[0]
         exposure += (rows.y[:, 1] == 0) * rng.exponential(size=len(rows))
@@ -157,9 +169,13 @@ class Cox(EventFamily):
     def predictive_plot(self, draws: Draws, rows: Rows, names: list[str]) -> Any:
         from .plots import survival
 
-        times, beta = np.linspace(0, rows.y[:, 0].max(), 40), draws["beta"]
-        curves = pd.DataFrame(Baseline(rows).curves(beta, rows, times, None, 0)[:, 0], times)
-        return survival(rows.y[:, 0], rows.y[:, 1], rows.X @ beta.mean(axis=0), curves, names[0])
+        risk, start = (
+            self._mean_predictor(draws, rows),
+            rows.y[:, 2] if self.has_starts else -np.ones(len(rows)),
+        )
+        return survival(
+            start, rows.y[:, 0], rows.y[:, 1], risk, Baseline(rows, self.link).group_curve(risk), names[-2]
+        )
 
     def expected(self, predictor: np.ndarray, parameters: Draws) -> np.ndarray:
         with np.errstate(over="ignore"):
@@ -183,8 +199,8 @@ class Cox(EventFamily):
 
         A share is the row's Poisson log likelihood under the estimated baseline, plus its status.
         """
-        sets = RiskSets.of(rows.y)
-        predictor = linear_predictor(draws, rows.X)[:, sets.order]
+        sets = risk_sets(rows)
+        predictor = self.link(draws, rows)[:, sets.order]
         log_steps = sets.log_hazard_steps(predictor)
         shares = np.empty_like(predictor)
         shares[:, sets.order] = sets.event * (
@@ -193,7 +209,19 @@ class Cox(EventFamily):
         return shares
 
 
-def _read_times(times: pd.Series, name: str) -> np.ndarray:
-    if ((time := as_numbers(times, name)) < 0).any():
-        raise ValueError(f"the time {name!r} is negative in row {first_row(times, time < 0)[0]}")
-    return restore_ties(time)
+def _read_times(responses: pd.DataFrame) -> np.ndarray:
+    """The rows (time) or (stop, start), from every response but the last."""
+    names, columns = [str(name) for name in responses.columns[:-1]], []
+    for name, (_, column) in zip(names, responses.items(), strict=False):
+        if ((time := as_numbers(column, name)) < 0).any():
+            raise ValueError(f"the time {name!r} is negative in row {first_row(column, time < 0)[0]}")
+        columns.append(time)
+    times = restore_ties(np.concatenate(columns[::-1])).reshape(len(columns), -1)
+    if len(times) == 2 and (empty := times[1] >= times[0]).any():
+        stop, start = times[:, empty.argmax()]
+        raise ValueError(
+            f"the start {names[0]!r} must be before the stop {names[1]!r}, but in row "
+            f"{responses.index[empty.argmax()]} they are {start:g} and {stop:g}: the responses go in the "
+            "order 'start + stop + status'"
+        )
+    return times

@@ -9,6 +9,7 @@ from ... import _checks
 from ..._results.fit import Fit
 from ..._results.pictures import Picture
 from .baseline import Baseline
+from .intervals import strata_of
 
 _MOST_CURVES = 5
 
@@ -41,7 +42,7 @@ class CoxFit(Fit):
         Args:
             new: A table with the fitted columns, or an array. None takes the fitted rows.
             times: Where to evaluate the curves; the default is each time with an event. A curve is
-                NaN past the longest time observed, about which the data say nothing.
+                NaN past the longest time observed in its stratum, about which the data say nothing.
             interval: ``"credible"`` adds pointwise limits, under ``mean``, ``lower`` and ``upper``.
             level: The probability of the interval.
             seed: Seeds the steps of the baseline.
@@ -49,39 +50,46 @@ class CoxFit(Fit):
         Example:
             ``fit.survival(patients, times=[365, 730]).plot(drawstyle="steps-post")``
         """
-        rows, baseline = self._problem.rows_to_predict(new), Baseline(self._problem.rows_to_predict(None))
-        beta = self._posterior.joined()["beta"]
+        rows, baseline, draws = self._problem.rows_to_predict(new), self._baseline(), self._posterior.joined()
         times = baseline.event_times() if times is None else _checked_times(times)
         if interval is not None:
             _checks.one_of("interval", interval, ("credible",))
             _checks.fraction("level", level)
         _checks.fits_in_memory(
             f"curves for {len(rows):,} rows at {len(times):,} times",
-            3 * len(times) * (len(rows) + len(beta)),
+            3 * len(times) * (len(rows) + len(draws["beta"])),
             "ask for fewer rows or times",
         )
         curves = baseline.curves(
-            beta, rows, times, level if interval else None, _checks.whole("seed", seed, 0)
+            draws, rows, times, level if interval else None, _checks.whole("seed", seed, 0)
         )
         columns = (
             pd.MultiIndex.from_product([["mean", "lower", "upper"], rows.labels]) if interval else rows.labels
         )
         return pd.DataFrame(curves.reshape(len(times), -1), pd.Index(times, name="time"), columns)
 
+    def _baseline(self) -> Baseline:
+        return Baseline(self._problem.rows_to_predict(None), self._problem.family.link)
+
     def _heading(self) -> str:
-        events = int(self._problem.rows.y[:, 1].sum())
-        return f"{super()._heading()}\n{events:,} events, {len(self._problem.rows) - events:,} rows censored"
+        rows = self._problem.rows
+        events, count = int(rows.y[:, 1].sum()), len(np.unique(rows.extras.get("strata", 0)))
+        strata = f", {count:,} strata" * (count > 1)
+        return f"{super()._heading()}\n{events:,} events, {len(rows) - events:,} rows censored{strata}"
 
     def _own_pictures(self) -> dict[str, Picture]:
         return {"survival": Picture(self._curves, "Survival curves", ("data",))}
 
     def _curves(self, data: Any = None) -> Any:
-        """By default, of the fitted rows at three percentiles of the risk."""
+        """By default, of the fitted rows at three percentiles of the risk, in the largest stratum."""
         from .plots import curves
 
-        fitted, beta = self._problem.rows_to_predict(None), self._posterior.joined(1000)["beta"]
+        fitted, draws = (baseline := self._baseline()).fitted, self._posterior.joined(1000)
         if data is None:
-            order = np.argsort(self._problem.family.link({"beta": beta.mean(axis=0)[None]}, fitted)[0])
+            mean = {name: values.mean(axis=0, keepdims=True) for name, values in draws.items()}
+            strata = strata_of(fitted)
+            largest = np.flatnonzero(strata == np.bincount(strata).argmax())
+            order = largest[np.argsort(baseline.link(mean, fitted)[0, largest])]
             rows = fitted.take(order[(np.array([0.1, 0.5, 0.9]) * len(order)).astype(int)])
             labels = ["low risk (10th percentile)", "median risk", "high risk (90th percentile)"]
         else:
@@ -91,10 +99,11 @@ class CoxFit(Fit):
                     f"data must hold 1 to {_MOST_CURVES} complete rows; survival() gives the curves of more"
                 )
             labels = [name if isinstance(name, str) else f"row {name}" for name in rows.labels]
-        baseline = Baseline(fitted)
         steps = baseline.event_times()
         times = np.unique([0, *steps[:: len(steps) // 300 + 1], fitted.y[:, 0].max()])
-        return curves(times, baseline.curves(beta, rows, times, 0.95, 0), labels, self._problem.responses[0])
+        return curves(
+            times, baseline.curves(draws, rows, times, 0.95, 0), labels, self._problem.responses[-2]
+        )
 
 
 def _checked_times(times: Any) -> np.ndarray:

@@ -8,6 +8,7 @@ from ..._data.rows import Rows
 from ..._estimates.regression import Regression
 from ..._optimize.losses import PredictorLoss
 from ..._optimize.quadratic import Gram, Quadratic
+from .intervals import risk_sets
 from .risk_sets import RiskSets
 
 
@@ -45,7 +46,7 @@ class CoxLoss(PredictorLoss):
     def recedes(self, step: np.ndarray) -> bool:
         """Whether `step` gives every event the highest predictor in its risk set."""
         change, event = self.predictor(step), self.sets.event > 0
-        highest, lowest = (f.accumulate(change)[self.sets.last][event] for f in (np.maximum, np.minimum))
+        highest, lowest = (self.sets.extremes(change, f) for f in (np.maximum, np.minimum))
         lead = (highest - lowest).max()
         return bool(lead > 0.01 and (highest - change[event]).max() < 1e-9 * lead)
 
@@ -66,5 +67,5 @@ class CoxRegression(Regression):
 
 
 def cox_loss(columns: np.ndarray, rows: Rows) -> CoxLoss:
-    sets = RiskSets.of(rows.y)
+    sets = risk_sets(rows)
     return CoxLoss(columns.take(sets.order, axis=1), sets)

@@ -1,7 +1,8 @@
 """Survival curves, and the predictive check of a Cox fit."""
 
+from collections.abc import Callable
+
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 from ..._plots.canvas import PALETTE, canvas, shorten, styled
@@ -22,20 +23,25 @@ def curves(times: np.ndarray, values: np.ndarray, labels: list[str], name: str) 
 
 @styled
 def survival(
-    time: np.ndarray, event: np.ndarray, risk: np.ndarray, curves: pd.DataFrame, name: str
+    start: np.ndarray,
+    time: np.ndarray,
+    event: np.ndarray,
+    risk: np.ndarray,
+    fitted: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    name: str,
 ) -> Figure:
-    """Kaplan-Meier curves of three risk groups beside their mean fitted curves (time, row)."""
+    """Kaplan-Meier curves of three risk groups beside `fitted(rows, times)`."""
     figure = canvas(6.5, 3.6)
     axes = figure.subplots()
     for label, rows in zip(("low", "middle", "high"), np.array_split(np.argsort(risk), 3), strict=True):
         if not len(rows):
             continue
         times = np.unique(time[rows])
-        at_risk = len(rows) - np.searchsorted(np.sort(time[rows]), times)
+        at_risk = np.searchsorted(np.sort(start[rows]), times) - np.searchsorted(np.sort(time[rows]), times)
         events = np.bincount(np.searchsorted(times, time[rows]), event[rows])
         observed = np.cumprod(1 - events / at_risk)
         (line,) = axes.step(np.r_[0, times], np.r_[1, observed], where="post", label=f"{label} risk")
-        axes.plot(curves.index, curves.iloc[:, rows].mean(axis=1), "--", color=line.get_color())
+        axes.plot(grid := np.linspace(0, times[-1], 40), fitted(rows, grid), "--", color=line.get_color())
     axes.set(xlabel=shorten(name, 60), ylabel="survival", ylim=(0, 1.02))
     axes.set_title("Kaplan-Meier (solid) and fitted (dashed)")
     axes.legend()

@@ -71,6 +71,10 @@ class RiskSets(Node):
         share = rest / (1 - removed + rest)
         return (1 - share) * running[:, last] + share * running[:, first - 1]
 
+    def extremes(self, values: np.ndarray, pick: np.ufunc) -> np.ndarray:
+        """The maximum or minimum of one sample's values over each event's risk set."""
+        return pick.accumulate(values)[self.last][self.event > 0]
+
     def mean_over_ties(self, values: np.ndarray) -> np.ndarray:
         starts, run = np.unique(self.first, return_inverse=True)
         return np.add.reduceat(values, starts, axis=1)[:, run] / (self.last - self.first + 1)
