@@ -22,7 +22,7 @@ from .comparisons import compare, compare_as_stored
 from .formula_advice import BACKTICKS, QUOTED, constant_remedy, refuse_foreign_call, shortened, syntax_remedy
 from .formula_limits import MOST_OPERATIONS, require_within
 from .formula_syntax import NUMBER
-from .transforms import PARAMETERS, check_options, name_options, transform
+from .transforms import PARAMETERS, check_options, name_options, transform, with_reference
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -236,11 +236,16 @@ class Expression:
             options = {name: value(option) for name, option in self._options(node).items()}
             column, state = _arithmetic(value(node.args[0])), learned.setdefault(ast.unparse(node), {})
             return transform(function, column, options, state, self._written(node))
-        if function in ("C", "I") and (len(node.args) != 1 or node.keywords):
-            order = "; a pandas Categorical sets the order of levels" if function == "C" else ""
-            raise TypeError(f"{function}() takes one argument{order}")
         if function == "C":
-            return pd.Series(pd.Categorical(as_given(node.args[0])), frame.index)
+            if len(node.args) != 1 or [given.arg for given in node.keywords] not in ([], ["reference"]):
+                raise TypeError("C() takes a column and its reference level, as in C(site, reference='b')")
+            factor = pd.Series(pd.Categorical(as_given(node.args[0])), frame.index)
+            if not node.keywords:
+                return factor
+            state = learned.setdefault(ast.unparse(node), {})
+            return with_reference(factor, value(node.keywords[0].value), state)
+        if function == "I" and (len(node.args) != 1 or node.keywords):
+            raise TypeError("I() takes one argument")
         arguments = [value(argument) for argument in node.args]
         if function == "I":
             return arguments[0]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import _checks
 from .._errors import listing
+from .columns import label, match_levels
 from .formula_limits import MOST_DEGREE, MOST_SPLINE_COLUMNS, require_within
 from .notes import note
 from .splines import smooth_columns
@@ -79,6 +80,21 @@ def transform(
     if result.ndim == 2:
         return pd.DataFrame(result, column.index, [str(power + 1) for power in range(result.shape[1])])
     return pd.Series(result, column.index)
+
+
+def with_reference(factor: pd.Series, reference: Any, state: dict[str, Any]) -> pd.Series:
+    """The factor with this level first. Only the fitted rows need to hold it."""
+    if not isinstance(reference, str | Real):
+        raise TypeError("the reference in C() must be one level, in quotes unless it is a number")
+    used = list(factor.cat.remove_unused_categories().cat.categories)
+    (first,) = match_levels([reference], levels := [label(level) for level in used], str(factor.name), False)
+    if first is None:
+        if state:
+            return factor
+        hint = _checks.suggestion(reference, levels)
+        raise TypeError(f"the reference {reference!r} is not among the levels {listing(levels)}{hint}")
+    state["reference"] = levels[first]
+    return factor.cat.set_categories([used.pop(first), *used])
 
 
 def _fitted_to(function: str, x: np.ndarray, options: dict[str, Any]) -> dict[str, Any]:
