@@ -3,10 +3,9 @@
 import re
 
 _NOT_OFFERED = (
-    "poisson|quasipoisson|negativebinomial|negbin|negbinomial|nb|gamma|inversegaussian|tweedie|quasi|"
-    "quasibinomial|beta|betabinomial|multinomial|mnlogit|mlogit|categorical|softmax|ordinal|cumulative|"
-    "polr|orderedmodel|cloglog|weibull|exponential|lognormal|aft|survreg|student|studentt|t|quantile|"
-    "tobit|mgaussian|mvnormal"
+    "gamma|inversegaussian|tweedie|quasi|quasibinomial|beta|betabinomial|multinomial|mnlogit|mlogit|"
+    "categorical|softmax|cloglog|weibull|exponential|lognormal|aft|survreg|tobit|mgaussian|mvnormal|"
+    "zeroinflatedpoisson|zeroinflatednegbinomial|hurdlepoisson|hurdlenegbinomial"
 )
 _ADVICE = {
     "binomial|bernoulli|binary": (
@@ -18,6 +17,18 @@ _ADVICE = {
     "normal|linear|ols|lm": "that model is named 'gaussian' here",
     "coxph|phreg|proportionalhazards": "that model is named 'cox' here",
     "multinomialprobit|mnp|mnprobit": "that model is 'rank-probit' with one column of first choices",
+    "poisson|poissonlog|poissonlinklog|count|counts": "that model is named 'poisson' here",
+    "negativebinomial|negbin|negbinomial|nb|nbinom|glmnb": ("that model is named 'negative-binomial' here"),
+    "quasipoisson": "for counts that vary more than a Poisson's, use 'negative-binomial'",
+    "student|studentt|t|tlinearmodel": "that model is named 'student' here",
+    "robust|huber|rlm": "for errors with outliers, use 'student'",
+    "quantreg|rq|asymlaplace|laplace|lad|median": (
+        "that model is named 'quantile' here, and families.Quantile(q=...) sets the quantile"
+    ),
+    "cumulative|polr|clm|orderedmodel|ordered|orderedlogit|ologit|proportionalodds": (
+        "that model is named 'ordinal' here"
+    ),
+    "orderedprobit|oprobit": "that model is families.Ordinal(link='probit') here",
     "ising": "that model is named 'multivariate-bernoulli' here",
     _NOT_OFFERED: "that model is not offered",
 }

@@ -42,7 +42,7 @@ def _rebuild(parts: Attributes) -> Attributes:
 
 def saved_estimate(tag: str, *keys: str) -> Any:
     every = " ".join(["_X _encoder _outcomes family formula", *keys])
-    return saved(tag, every, added={"_lost": None}, flatten=_flatten, rebuild=_rebuild)
+    return saved(tag, every, added={"_lost": None, "parameters": {}}, flatten=_flatten, rebuild=_rebuild)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -54,6 +54,7 @@ class PointEstimate:
     _outcomes: tuple[str, ...] = ()
     """Labels for the last axis of the coefficients, if they have one beyond the term."""
     _lost: LostRows | None = None
+    parameters: dict[str, np.ndarray] = field(default_factory=dict)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file, fitted rows included, that `load` opens."""
@@ -65,8 +66,9 @@ class PointEstimate:
             return pd.DataFrame(values, terms, pd.Index(self._outcomes, name="outcome"))
         return pd.Series(values, terms, name=name)
 
-    def _mean(self, new: Any, intercept: Any, beta: np.ndarray) -> np.ndarray:
-        draw = {"beta": beta[None]} | ({} if intercept is None else {"intercept": np.array([intercept])})
+    def _mean(self, new: Any, intercept: Any, beta: np.ndarray, own: Any = None) -> np.ndarray:
+        values = {"beta": beta, **({} if intercept is None else {"intercept": intercept}), **(own or {})}
+        draw = {name: np.asarray(value)[None] for name, value in values.items()}
         return self.family.rows_to_predict(self._encoder, self._rows, new).mapped(
             partial(self.family.mean, draw), beta.size
         )[0]
@@ -106,7 +108,8 @@ class Mode(PointEstimate):
     Attributes:
         intercept: None where the model has none.
         log_likelihood: At the estimate.
-        sigma: The residual standard deviation of a Gaussian model.
+        sigma: The scale of the errors, where the family has one.
+        parameters: The family's other parameters, such as ``"shape"`` or ``"cutpoints"``.
         hyperparameters: The prior's values that the mode is conditional on.
     """
 
@@ -152,12 +155,15 @@ class Mode(PointEstimate):
 
     def predict(self, new: Any = None) -> Any:
         """The mean response for each row of `new`, or each fitted row; NaN where a predictor is missing."""
-        return self._mean(new, self.intercept, self.beta)
+        return self._mean(new, self.intercept, self.beta, self.parameters)
 
     def __repr__(self) -> str:
         method = f"mode under the {self.prior.name} prior" if self.prior.proper else "maximum likelihood"
         values = self.hyperparameters | ({} if self.sigma is None else {"sigma": self.sigma})
-        facts = [f"{name} {value:.4g}" for name, value in values.items()]
+        facts = [
+            " ".join([name, *(f"{number:.4g}" for number in np.ravel(value))])
+            for name, value in (values | self.parameters).items()
+        ]
         facts.append(f"log likelihood {self.log_likelihood:.2f}")
         return "\n".join(
             [self._heading(method), ", ".join(facts), shown_estimates(self.summary(), "summary()")]
@@ -172,6 +178,7 @@ class Path(PointEstimate):
     Attributes:
         lambdas: The grid.
         intercepts: One per lambda; None where the model has none.
+        parameters: The family's own, such as ``"shape"`` or ``"cutpoints"``, with a row per lambda.
         scores: The criterion at each lambda; lower is better.
         score_errors: Their standard errors, under cross-validation.
         df: The degrees of freedom at each lambda.
@@ -259,8 +266,8 @@ class Path(PointEstimate):
             marks |= {name: at for name, at in others.items() if at != self.best}
         return path(coefs, self.scores, self.score_errors, marks, self.criterion, unit)
 
-    def _at(self, lam: Any) -> tuple[Any, np.ndarray]:
-        """The intercept and the slopes."""
+    def _at(self, lam: Any) -> tuple[Any, np.ndarray, dict[str, np.ndarray]]:
+        """The intercept, the slopes and the family's parameters."""
         grid, first = np.unique(self.lambdas, return_index=True)
         if not isinstance(lam, Real) or not grid[0] * (1 - 1e-9) <= float(lam) <= grid[-1] * (1 + 1e-9):
             raise ValueError(
@@ -271,7 +278,8 @@ class Path(PointEstimate):
         place = near[0] if len(near) else np.interp(float(lam), grid, np.arange(len(grid)))
         ends, shares = first[[int(place), int(np.ceil(place))]], np.array([1 - place % 1, place % 1])
         intercept = None if self.intercepts is None else shares @ self.intercepts[ends]
-        return intercept, np.tensordot(shares, self.betas[ends], 1)
+        own = {name: shares @ values[ends] for name, values in self.parameters.items()}
+        return intercept, np.tensordot(shares, self.betas[ends], 1), own
 
     def _intercept(self, position: int) -> Any:
         return None if self.intercepts is None else self.intercepts[position]

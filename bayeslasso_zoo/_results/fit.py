@@ -189,7 +189,8 @@ class Fit:
             return result[0]
         columns: Any = ["mean", "lower", "upper"]
         if result.ndim == 3:
-            columns = pd.MultiIndex.from_product([columns, self._problem.responses])
+            outcomes = self.family.predicted_outcomes() or self._problem.responses
+            columns = pd.MultiIndex.from_product([columns, outcomes])
         return pd.DataFrame(np.moveaxis(result, 0, 1).reshape(len(rows), len(columns)), rows.labels, columns)
 
     def predict_draws(

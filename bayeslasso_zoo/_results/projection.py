@@ -96,7 +96,7 @@ class _Reference:
         used, beta = [*design.free, *order], np.zeros(len(design.scale))
         beta[used] = coefficients[int(design.intercept) :] / design.scale[used]
         own = {"beta": beta[None]}
-        if "intercept" in self.point:
+        if design.intercept and self.family.has_intercept:
             own["intercept"] = coefficients[:1] - beta @ design.centre
         misfit = np.mean((self.link - self.base - columns @ coefficients) ** 2 + self.spread)
         return {**self.family.widened(self.point, misfit), **own}

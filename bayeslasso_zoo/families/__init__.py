@@ -5,7 +5,25 @@ from ._cox.family import Cox
 from ._gaussian import Gaussian
 from ._logit import Logit
 from ._multivariate.family import MultivariateBernoulli
+from ._negative_binomial import NegativeBinomial
+from ._ordinal import Ordinal
+from ._poisson import Poisson
 from ._probit import Probit
+from ._quantile import Quantile
 from ._rankings.family import RankProbit
+from ._student import Student
 
-__all__ = ["Cox", "Family", "Gaussian", "Logit", "MultivariateBernoulli", "Probit", "RankProbit"]
+__all__ = [
+    "Cox",
+    "Family",
+    "Gaussian",
+    "Logit",
+    "MultivariateBernoulli",
+    "NegativeBinomial",
+    "Ordinal",
+    "Poisson",
+    "Probit",
+    "Quantile",
+    "RankProbit",
+    "Student",
+]

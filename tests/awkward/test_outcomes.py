@@ -328,7 +328,7 @@ def test_words_need_a_family(family, enter):
         ("binomial", "use 'logit'"),
         ("Logistic", "named 'logit'"),
         ("coxph", "named 'cox'"),
-        ("poisson", "not offered$"),
+        ("negbin", "named 'negative-binomial'"),
         ("inverse.gaussian", "not offered$"),
         ("multinomial", "not offered$"),
     ],

@@ -169,7 +169,7 @@ class PredictorChain(Gibbs):
             state = state._replace(scales=scales)
         state = _repeat(
             1 if self.prior.has_dear_step else form.steps,
-            lambda state, noise: self.prior.step(state, reduced.working, noise),
+            lambda state, noise: form.step(self.prior, state, reduced.working, noise),
             state,
             noise,
         )

@@ -7,9 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..._core.prior import Prior
 from ..._node import Node
 from ..._sampling import across_lanes
-from ..._sampling.least_squares import Tall
+from ..._sampling.kernel import State
+from ..._sampling.least_squares import LeastSquares, Tall
 from ..._sampling.moves.predictor_likelihood import WideLikelihood
 from ..._terms.elimination import Reduced, eliminate, eliminate_wide
 from ..._variates.noise import Noise
@@ -21,6 +23,10 @@ class GaussianForm(Node):
 
     def reduce(self, likelihood: Any, free_prior: Any, coefficients: Array, noise: Noise) -> Reduced:
         raise NotImplementedError
+
+    def step(self, prior: Prior, state: State, working: LeastSquares, noise: Noise) -> State:
+        """The prior's step on a reduced problem."""
+        return prior.step(state, working, noise)
 
     def is_small(self) -> bool:
         """Whether a step under it is small algebra alone."""
