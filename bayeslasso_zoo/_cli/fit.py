@@ -5,6 +5,7 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
+from .. import families
 from .._api.catalogue import resolve_family
 from .._api.fit import fit
 from .._configs.fit import present
@@ -17,7 +18,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "data", metavar="FILE-OR-EXAMPLE", help="a CSV, TSV, xlsx or Parquet file, or an example"
     )
     parser.add_argument("--formula", help="default: the column y, or else the last one, on all the others")
-    parser.add_argument("--family", default="gaussian", help="default: gaussian")
+    parser.add_argument(
+        "--family", default="gaussian", help="a name, or as in 'quantile(q=0.9)'; default: gaussian"
+    )
     parser.add_argument("--event", metavar="VALUE", help="the event, in a binary response or a Cox status")
     parser.add_argument(
         "--best",
@@ -34,11 +37,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _family(arguments: argparse.Namespace) -> Any:
-    family: Any = resolve_family(arguments.family)
+    family: Any = resolve_family(_shared.with_parameters("--family", arguments.family, families))
     given = {name: value for name in ("event", "best") if (value := getattr(arguments, name)) is not None}
     if foreign := sorted(given.keys() - {field.name for field in dataclasses.fields(family)}):
         raise ValueError(f"--{foreign[0]} has no meaning for the {family.name} family: see --family")
-    return dataclasses.replace(family, **given)
+    return dataclasses.replace(family, **given) if given else family
 
 
 def run(arguments: argparse.Namespace) -> None:
