@@ -31,6 +31,7 @@ NEW = pd.DataFrame(
 )
 _SHORT = {"chains": 2, "draws": 50, "warmup": 100}
 _PAIR = "event + other ~ `<b>` + `=A1 $x$`"
+_COUNTS = "floor(3 * time) ~ `<b>` + C(größe, reference='b')"
 _TRANSFORMS = "y ~ poly(score, 2) + bs(time, df=4) + cr(`<b>`, df=3) + s(`=A1 $x$`, df=3) + scale(time):größe"
 _BINARY, _GROUPED = families.MultivariateBernoulli(), families.MultivariateBernoulli(group="größe")
 _PRICED = families.RankProbit(item_covariates={"price": {"<i>": "y", "b": "time", "ü": "score"}})
@@ -56,6 +57,8 @@ FITS = {family: _fit(formula, family=family) for family, formula in MODELS.items
     "transforms": _fit(_TRANSFORMS, prior=priors.GroupLasso([["poly(score, 2)", 2]])),
     "clusters": _fit("größe ~ `<b>`", family=_PRICED, prior="multiple-shrinkage"),
     "groups": _fit(_PAIR, family=_GROUPED, prior="graph-laplacian"),
+    "ordinal": _fit("größe ~ `<b>`", family=families.Ordinal(levels=["b", "ü", "<i>"])),
+    "quantile": _fit("y ~ `<b>`", family=families.Quantile(q=0.8)),
     "estimate": partial(blz.fit_estimate, {"<b>": 2.0, "score": 0.05}, np.diag([0.1, 0.2]), **_SHORT),
 }
 ESTIMATES = {
@@ -63,6 +66,12 @@ ESTIMATES = {
         blz.mode, MODELS["gaussian"], table(120).assign(y=lambda rows: rows.y.where(rows.y < 1)), prior="flat"
     ),
     "mode": _estimate(blz.mode, MODELS["gaussian"], prior="flat"),
+    "mode-poisson": _estimate(blz.mode, _COUNTS, family="poisson", prior="flat"),
+    "mode-student": _estimate(blz.mode, "y ~ `<b>`", family="student", prior="flat"),
+    "mode-start-stop": _estimate(blz.mode, "I(time / 2) + time + event ~ `<b>`", family="cox", prior="flat"),
+    "path-negative-binomial": _estimate(
+        blz.path, _COUNTS, family="negative-binomial", count=4, criterion="bic"
+    ),
     "mode-lasso": _estimate(blz.mode, MODELS["logit"], family="logit", prior=priors.Lasso(lam=2)),
     "mode-multivariate": _estimate(blz.mode, _PAIR, family=_BINARY, prior="flat"),
     "mode-stepwise": _estimate(blz.mode, _PAIR, family=_BINARY, search="forward"),

@@ -117,7 +117,10 @@ class ProfileLoss(RowLoss):
         _, slope, weights = self._by_row(self.predictor(beta))
         root = self.columns * np.sqrt(weights)
         if isinstance(root, np.ndarray):  # compact columns keep the larger Hessian, and take more steps
-            basis, sizes, _ = np.linalg.svd(shared / np.sqrt(weights + 1e-300)[:, None], full_matrices=False)
+            shared = shared / np.sqrt(weights + 1e-300)[:, None]
+            if len(root) < len(shared):  # only its part in the columns' span costs them anything
+                shared = root.T @ np.linalg.lstsq(root @ root.T, root @ shared, rcond=1e-12)[0]
+            basis, sizes, _ = np.linalg.svd(shared, full_matrices=False)
             kept = np.sqrt(1 - np.minimum(sizes, _MOST_SHARED_INFORMATION**0.5) ** 2)
             root -= (root @ basis * (1 - kept)) @ basis.T
         return self.about(beta, self.columns @ slope, root)

@@ -1,11 +1,13 @@
-"""Counts, robust errors and ordered classes."""
+"""Counts, robust errors, ordered classes and start-stop times."""
 
 import numpy as np
+from scipy import stats
 
 from bayeslasso_zoo.families import NegativeBinomial, Ordinal, Poisson, Quantile, Student
 from bayeslasso_zoo.priors import Horseshoe, Lasso, Normal, Ridge, SpikeAndSlab
 
 from ..case import Case
+from .cox import cox_case, survival_response
 
 WIDE = (6, 9)
 LASSO, HORSESHOE = Lasso(lam_prior=(4, 2)), Horseshoe(tau_scale=0.5)
@@ -23,7 +25,21 @@ def classes(X, rng):
     return np.argsort(np.argsort(X[:, 0] + rng.logistic(size=len(X)))) * 4 // len(X)
 
 
-COUNTED = {"response": counts, "iterations": 50}
+def spells(X, rng):
+    (length, status), start = survival_response(X, rng).T, np.arange(len(X)) % 3
+    return np.column_stack([start, start + length, status])
+
+
+def ranked_periods(problem, truth, rng):
+    """The order of failure in two separate periods, whose probability is the partial likelihood."""
+    halves = np.split(-rng.gumbel(truth["beta"] @ problem.design.X.T), 2, axis=1)
+    ranks = np.hstack([stats.rankdata(half, axis=1) for half in halves])
+    start = np.broadcast_to(np.repeat([0, 100], halves[0].shape[1]), ranks.shape)
+    return np.stack([start + ranks, np.ones(ranks.shape), start], axis=-1)
+
+
+# Each replicate also finds a mode to start from.
+COUNTED = {"response": counts, "iterations": 50, "replicates": 400}
 
 CASES = [
     Case("poisson-lasso", MILD, Poisson(intercept_prior=(1, 0.7)), **COUNTED),
@@ -36,6 +52,7 @@ CASES = [
     Case("quantile-horseshoe-wide", HORSESHOE, QUANTILE, shape=WIDE),
     Case("quantile-normal", Normal(mean=1, cov=0.5), QUANTILE),
     Case("quantile-spike-and-slab", SpikeAndSlab(inclusion=0.5, tau=1), QUANTILE, sampler="sweep"),
+    cox_case("cox-start-stop", LASSO, response=spells, simulate=ranked_periods),
     Case("ordinal-lasso", LASSO, ORDINAL, response=classes),
     Case("ordinal-probit-ridge", Ridge(), Ordinal(link="probit", intercept_prior=(0, 1)), response=classes),
 ]
