@@ -68,7 +68,9 @@ class _Shrinkage(BaseEstimator):
         self.standardize = standardize
         self.random_state = random_state
 
-    def _sample(self, X: Any, y: pd.Series, default: str, binary: bool) -> tuple[np.ndarray, float]:
+    def _sample(
+        self, X: Any, y: pd.Series, default: str, binary: bool, weights: Any
+    ) -> tuple[np.ndarray, float]:
         """Fit, and return the posterior mean slopes and intercept."""
         family = resolve_family(self.family or default)
         if family.binary != binary or not (isinstance(family, PredictorFamily) and family.independent_rows):
@@ -94,6 +96,7 @@ class _Shrinkage(BaseEstimator):
             intercept=self.fit_intercept,
             standardize=self.standardize,
             seed=int(seed),
+            weights=None if weights is None else np.asarray(weights),
             **options,
         )
         intercept = float(self.fit_.draws("intercept").mean()) if self.fit_intercept else 0.0
@@ -193,15 +196,18 @@ class ShrinkageRegressor(RegressorMixin, _Shrinkage):
         fit_: The whole `Fit`.
     """
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         name = getattr(y, "name", None)
         require_same_rows(X, y)
+        require_same_rows(X, sample_weight, "X and sample_weight")
         X, y = _in_numbers(X, fitting=True), as_series(y) if is_column(y) else y
         if isinstance(y, pd.Series) and y.dtype.kind in "OM":
             y = pd.Series(as_numbers(y, str(name or "y")), y.index, name=name)
         with _locating_faults(X, y):
             X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2, **_AS_GIVEN)
-        self.coef_, self.intercept_ = self._sample(X, pd.Series(y, name=name), "gaussian", binary=False)
+        self.coef_, self.intercept_ = self._sample(
+            X, pd.Series(y, name=name), "gaussian", binary=False, weights=sample_weight
+        )
         return self
 
     def predict(self, X: Any) -> np.ndarray:
@@ -218,9 +224,10 @@ class ShrinkageClassifier(ClassifierMixin, _Shrinkage):
     Parameters and attributes are those of `ShrinkageRegressor`, and `classes_`.
     """
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         name = getattr(y, "name", None)
         require_same_rows(X, y)
+        require_same_rows(X, sample_weight, "X and sample_weight")
         X, y = _in_numbers(X, fitting=True), _in_one_spelling(y)
         with _locating_faults(X, y):
             X, y = validate_data(self, X, y, ensure_min_samples=2, **_AS_GIVEN)
@@ -229,7 +236,7 @@ class ShrinkageClassifier(ClassifierMixin, _Shrinkage):
             raise ValueError(f"Only binary classification is supported. The type of the target is {kind}.")
         self.classes_, events = np.unique(y, return_inverse=True)
         response = pd.Series(pd.Categorical.from_codes(events, self.classes_), name=name)
-        slopes, intercept = self._sample(X, response, "logit", binary=True)
+        slopes, intercept = self._sample(X, response, "logit", binary=True, weights=sample_weight)
         self.coef_, self.intercept_ = slopes[None, :], np.array([intercept])
         return self
 

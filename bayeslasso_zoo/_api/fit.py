@@ -31,6 +31,8 @@ def fit(
     missing: Literal["drop", "raise"] = "drop",
     progress: bool | None = None,
     until_converged: bool | None = None,
+    weights: Any = None,
+    offset: Any = None,
     local_scales: bool = True,
     device: Any = None,
 ) -> Fit:
@@ -58,6 +60,9 @@ def fit(
         until_converged: Whether chains that fail the diagnostics run on, doubling their length and thinning
             to as many draws, until they pass or a budget of work is spent. None means yes if `draws`,
             `warmup` and `thin` all hold their defaults.
+        weights: A column's name, or a number for each row. A weight of 2 gives the likelihood of that
+            row twice, and a row with a weight of 0 is left out.
+        offset: A column's name, or a number for each row, that is added to the linear predictor.
         local_scales: False drops the prior's scale of each coefficient, which halves the memory of a
             wide fit. The other draws stay the same, and the diagnostics then cover only those.
         device: A platform such as ``"gpu"``, or a JAX device. None follows ``jax.default_device``, and

@@ -24,6 +24,8 @@ def mode(
     standardize: bool = True,
     intercept: bool = True,
     missing: Literal["drop", "raise"] = "drop",
+    weights: Any = None,
+    offset: Any = None,
 ) -> Mode:
     """Maximise the posterior that `fit` samples, or under ``prior="flat"`` the likelihood.
 

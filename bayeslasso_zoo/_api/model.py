@@ -72,6 +72,8 @@ def model(
     standardize: bool = True,
     intercept: bool = True,
     missing: Literal["drop", "raise"] = "drop",
+    weights: Any = None,
+    offset: Any = None,
 ) -> Model:
     """The NumPyro model that `fit` would sample, given the same arguments.
 

@@ -1,13 +1,14 @@
 """The options that state a model, and the problem that they make of a user's data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from .. import _checks
 from .._core.prior import Prior
 from .._core.problem import Problem
 from .._data import observations
+from .._data.annex import annex_of, read_trials
 from .._data.design import Design
 from .._data.rows import Rows
 from ..families._base import Family
@@ -24,6 +25,8 @@ class ModelOptions:
     standardize: bool = True
     intercept: bool = True
     missing: str = "drop"
+    weights: Any = None
+    offset: Any = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
@@ -43,13 +46,26 @@ class ModelOptions:
             intercept=_checks.flag("intercept", self.intercept) or not family.has_intercept,
             partial_responses=family.partial_responses,
             extras=family.extra_columns(),
+            weights=self.weights,
+            offset=self.offset,
         )
-        family, y = family.read(responses := family.arrange(seen.responses))
+        counted = annex_of(seen.encoder).trials
+        y, trials = read_trials(seen.responses) if counted else (None, None)
+        rows = Rows(seen.X, seen.responses.index, trials=trials, **seen.annexed)
+        family.require_takes(rows)
+        if y is None:
+            family, y = family.read(responses := family.arrange(seen.responses))
+        else:
+            family, responses = family.read_shares(counted[0].text, y), seen.responses
         family, extras = family.read_extras(seen.extras)
+        rows = replace(rows, y=y, extras={**rows.extras, **extras})
         design = Design.build(
-            seen.encoder, seen.X, unpenalized=self.unpenalized, standardize=self.standardize
+            seen.encoder,
+            seen.X,
+            unpenalized=self.unpenalized,
+            standardize=self.standardize,
+            weights=rows.frequencies,
         )
-        rows = Rows(seen.X, seen.responses.index, y, extras)
         family.check(design, rows)
         return Problem(design, rows, family, prior, seen.formula, list(responses.columns), seen.lost)
 

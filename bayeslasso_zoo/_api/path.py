@@ -37,6 +37,8 @@ def path(
     intercept: bool = True,
     missing: Literal["drop", "raise"] = "drop",
     progress: bool | None = None,
+    weights: Any = None,
+    offset: Any = None,
 ) -> Path:
     """Minimise RSS / 2n, or minus the log likelihood over n, plus a penalty, for each lambda of a grid.
 

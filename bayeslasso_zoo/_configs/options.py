@@ -62,7 +62,7 @@ def model_options(section: Section) -> dict[str, Any]:
         "standardize": section.get("standardize", bool, True),
         "intercept": section.get("intercept", bool, True),
         "missing": section.choice("missing", ("drop", "raise"), "drop"),
-    }
+    } | {key: section.get(key, str) for key in ("weights", "offset") if key in section}
 
 
 def schedule_options(section: Section, quick: bool) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from .._data.annex import annex_of
 from .._data.compact import incomplete_rows
 from .._data.design import Design
 from .._data.encoder import Encoder
@@ -14,6 +15,7 @@ from .._data.rows import Rows
 from .._errors import listing
 from .._node import Node
 from .._sampling.kernel import Draws, Kernel
+from .._terms.group_draws import group_predictor
 from .hierarchy import Hierarchy
 from .obstacle import Obstacle
 from .prior import Prior
@@ -35,6 +37,12 @@ class Likelihood(Node):
     """False where the rows only stand in for a likelihood, and are not observations."""
     independent_rows: ClassVar[bool] = True
     """Whether the likelihood is a product over rows, so that one row can be scored alone."""
+    takes_weights: ClassVar[bool] = False
+    takes_offset: ClassVar[bool] = False
+    takes_trials: ClassVar[bool] = False
+    takes_strata: ClassVar[bool] = False
+    takes_groups: ClassVar[bool] = False
+    """Whether it honours these parts of `Rows`. Rows that hold any other are refused."""
     approximate: bool = False
     """Whether a normal stands in for the likelihood."""
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {"beta": ("term",)}
@@ -49,6 +57,33 @@ class Likelihood(Node):
     def read(self, responses: pd.DataFrame) -> tuple[Self, np.ndarray]:
         """Check and code the responses. Returns a copy that knows their labels, and the coded y."""
         raise NotImplementedError
+
+    def read_shares(self, name: str, shares: np.ndarray) -> Self:
+        """Like `read`, for each row's share of successes in its trials. `name` is that of the successes."""
+        raise NotImplementedError
+
+    def require_takes(self, rows: Rows) -> None:
+        for refused, what, reason in (
+            (rows.weights is not None and not self.takes_weights, "weights", "repeat the rows instead"),
+            (
+                rows.offset is not None and not self.takes_offset,
+                "offset",
+                "its likelihood has no place for one",
+            ),
+            (
+                rows.trials is not None and not self.takes_trials,
+                "cbind() response",
+                "use 'logit' or 'probit'",
+            ),
+            (
+                "strata" in rows.extras and not self.takes_strata,
+                "strata()",
+                "they divide the baseline hazard of 'cox'",
+            ),
+            (rows.groups and not self.takes_groups, "group effects", "its sampler has no step for them"),
+        ):
+            if refused:
+                raise ValueError(f"the {self.name} family takes no {what}: {reason}")
 
     def extra_columns(self) -> list[str]:
         """Columns of the table that the family uses itself; the dot of a formula leaves them out."""
@@ -71,7 +106,8 @@ class Likelihood(Node):
         return ()
 
     def layout(self, design: Design) -> Layout:
-        return Layout(design, self.name, self.latent_variance, self.copies(), self.traits)
+        traits = self.traits & ~Trait.CONJUGATE if annex_of(design.encoder).groups else self.traits
+        return Layout(design, self.name, self.latent_variance, self.copies(), traits)
 
     def coords(self) -> dict[str, list[str]]:
         return {}
@@ -92,7 +128,7 @@ class Likelihood(Node):
         if new is None:
             return fitted
         X, labels = encoder.encode_new(new)
-        return Rows(X, labels, incomplete=incomplete_rows(X))
+        return annex_of(encoder).on_new_rows(Rows(X, labels, incomplete=incomplete_rows(X)), encoder, new)
 
     def mean(self, draws: Draws, rows: Rows) -> np.ndarray:
         """The expected response: (sample, row, ...)."""
@@ -143,6 +179,14 @@ def linear_predictor(draws: Draws, X: Any) -> np.ndarray:
     beta = draws["beta"]
     predictor = beta @ X.T if beta.ndim == 2 else X @ beta
     return predictor + draws["intercept"][:, None] if "intercept" in draws else predictor
+
+
+def full_predictor(draws: Draws, rows: Rows) -> np.ndarray:
+    """`linear_predictor` with the rows' offset and group effects: (sample, row)."""
+    predictor = linear_predictor(draws, rows.X)
+    if rows.offset is not None:
+        predictor += rows.offset
+    return predictor + group_predictor(draws, rows.groups) if rows.groups else predictor
 
 
 def only_response(responses: pd.DataFrame, family: str) -> tuple[str, pd.Series]:

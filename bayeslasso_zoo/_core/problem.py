@@ -1,11 +1,13 @@
 """A user's data, family and prior, checked against each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic
 
 from .. import _checks
+from .._data.annex import annex_of
 from .._data.design import Design
+from .._data.groups import GROUP_DIMS, group_coords
 from .._data.layout import Layout
 from .._data.lost import LostRows
 from .._data.rows import Rows
@@ -24,12 +26,14 @@ _LEAST_SVI_WARMUP = 50
 
 def _flatten(problem: "Problem[Any]") -> Attributes:
     rows = problem.rows
-    return {"y": rows.y, "labels": rows.labels, "family": with_saved_extras(problem.family, rows)}
+    family = with_saved_extras(problem.family, rows)
+    return {"y": rows.y, "labels": rows.labels, "family": family, "annexed": rows.annexed()}
 
 
 def _rebuild(parts: Attributes) -> Attributes:
     del parts["layout"]
     rows = Rows(parts["design"].X, parts.pop("labels"), parts.pop("y"), take_saved_extras(parts["family"]))
+    rows = replace(rows, **parts.pop("annexed") or {})
     return parts | {"rows": rows}
 
 
@@ -37,7 +41,7 @@ def _rebuild(parts: Attributes) -> Attributes:
     "problem",
     "design y family prior layout formula responses",
     renamed={"rows": "labels"},
-    added={"lost": None},
+    added={"lost": None, "annexed": None},
     flatten=_flatten,
     rebuild=_rebuild,
 )
@@ -98,10 +102,13 @@ class Problem(Generic[F]):
         return self.family.rows_to_predict(self.design.encoder, self.rows, new)
 
     def dims(self) -> dict[str, tuple[str, ...]]:
-        return {**self.prior.dims, **self.family.dims}
+        further = self.family.dims["beta"][1:]
+        groups = {name: (*axes, *further) for name, axes in GROUP_DIMS.items()} if self.rows.groups else {}
+        return {**self.prior.dims, **self.family.dims, **groups}
 
     def coords(self) -> dict[str, list[str]]:
         own = self.prior.coords(self.layout) if self._has_penalized else {}
+        own |= group_coords(annex_of(self.design.encoder).groups) if self.rows.groups else {}
         return (
             {"term": self.design.encoder.names, "penalized": self.layout.names} | own | self.family.coords()
         )

@@ -42,7 +42,7 @@ class Units(Node):
         return {"beta": slopes, "intercept": intercept - jnp.tensordot(self.centre, slopes, 1)}
 
 
-@saved("design", "encoder X centre scale penalized free")
+@saved("design", "encoder X centre scale penalized free", added={"weights": None})
 @dataclass(frozen=True)
 class Design:
     encoder: Encoder
@@ -53,11 +53,15 @@ class Design:
     penalized: np.ndarray
     free: np.ndarray
     """Positions of the unpenalised columns. Constant columns are in neither list."""
+    weights: np.ndarray | None = None
+    """The rows' frequencies. Means, spreads and products count each row that many times."""
 
     @classmethod
-    def build(cls, encoder: Encoder, X: Any, *, unpenalized: Any, standardize: bool) -> Self:
+    def build(
+        cls, encoder: Encoder, X: Any, *, unpenalized: Any, standardize: bool, weights: Any = None
+    ) -> Self:
         free = positions(encoder, unpenalized, "unpenalized")
-        design = cls.measure(encoder, X, free, _checks.flag("standardize", standardize))
+        design = cls.measure(encoder, X, free, _checks.flag("standardize", standardize), weights)
         design.report_constant()
         return design
 
@@ -67,16 +71,18 @@ class Design:
             warn(f"the coefficient of the constant column {names} is fixed at 0", DataWarning)
 
     @classmethod
-    def measure(cls, encoder: Encoder, X: Any, unpenalized: Any, standardize: bool) -> Self:
+    def measure(
+        cls, encoder: Encoder, X: Any, unpenalized: Any, standardize: bool, weights: Any = None
+    ) -> Self:
         """Like `build`, from the positions of the unpenalised columns, and without a warning."""
-        n, p = X.shape
-        mean = X.mean(axis=0)
+        n, p = len(X) if weights is None else weights.sum(), X.shape[1]
+        mean = X.mean(axis=0) if weights is None else weights @ X / n
         size = np.maximum(np.abs(low := X.min(axis=0)), np.abs(high := X.max(axis=0)))
         # Values that differ only by rounding, as 0.1 + 0.2 and 0.3 do, are constant.
         flat = high - low <= 4 * np.finfo(float).eps * size
         unit = np.where(size > 0, size, 1)
-        squares = Matrix.of(X).part(slice(None), mean, unit).squares()
-        spread = np.where(flat, unit, unit * np.sqrt(squares / max(n - 1, 1)))
+        squares = Matrix.of(X).part(slice(None), mean, unit).squares(weights)
+        spread = np.where(flat, unit, unit * np.sqrt(squares / max(n - 1, n / 2)))
         # Without an intercept, a column of ones is the user's own.
         constant = flat if encoder.intercept else size == 0
         free = np.zeros(p, bool)
@@ -88,7 +94,17 @@ class Design:
             scale=spread if standardize else np.ones(p),
             penalized=np.flatnonzero(~free & ~constant),
             free=np.flatnonzero(free & ~constant),
+            weights=weights,
         )
+
+    @property
+    def count(self) -> float:
+        """The number of single observations."""
+        return len(self.X) if self.weights is None else float(self.weights.sum())
+
+    @property
+    def root_weights(self) -> Any:
+        return 1.0 if self.weights is None else np.sqrt(self.weights)
 
     @property
     def intercept(self) -> bool:
@@ -108,10 +124,10 @@ class Design:
     @cached_property
     def gram(self) -> np.ndarray:
         """X'X of the active columns, kept for the problems that share a design."""
-        return self.matrix(self.active).gram()
+        return self.matrix(self.active).gram(weights=self.weights)
 
     def same_as(self, other: "Design") -> bool:
-        arrays = ("centre", "scale", "penalized", "free")
+        arrays = ("centre", "scale", "penalized", "free", "weights")
         return (
             all(np.array_equal(getattr(self, name), getattr(other, name)) for name in arrays)
             and Matrix.of(self.X).same_as(Matrix.of(other.X))
@@ -126,6 +142,12 @@ class Design:
 
     def standardized(self, columns: np.ndarray) -> np.ndarray:
         return self.matrix(columns).dense()
+
+    def weighted(self, columns: np.ndarray) -> np.ndarray:
+        """Standardised columns whose plain products are the weighted ones."""
+        values = self.standardized(columns)
+        values *= np.reshape(self.root_weights, (-1, 1))
+        return values
 
     def coefficient_rows(self, intercept: bool) -> np.ndarray:
         """The standardised active columns as (coefficient, row), after a row of ones for an intercept."""

@@ -110,13 +110,15 @@ Term = list[tuple[Source, bool]]
 """The sources that a term multiplies, each with whether its first level is left out."""
 
 
-@saved("encoder", "terms intercept")
+@saved("encoder", "terms intercept", added={"annex": None})
 @dataclass
 class Encoder:
     terms: list[Term]
     intercept: bool
     table: pd.DataFrame | None = field(default=None, repr=False, compare=False)
     """The fitted variables, kept where the model's columns do not show them. It is not saved."""
+    annex: Any = None
+    """An `Annex`, if the model reads more from a table than its columns. `annex_of` gives it."""
 
     @classmethod
     def numeric(cls, names: Iterable[str], intercept: bool) -> Self:

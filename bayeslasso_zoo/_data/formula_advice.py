@@ -8,11 +8,7 @@ QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 
 # No other formula fits these models, so their messages offer none.
 _NOT_SUPPORTED = {
-    "offset": "a term whose coefficient is fixed at 1",
-    "strata": "a baseline hazard for each stratum",
-    "cbind": "a response of successes and failures, or any other matrix",
-    **dict.fromkeys(["cluster", "frailty", "Error", "re"], "a model for correlated rows"),
-    **dict.fromkeys(["weights", "trials"], "a weight or count for each row"),
+    "cluster": "a request for robust standard errors",
     "tt": "an effect that changes with time",
     **dict.fromkeys(["te", "ti", "t2", "lo", "pspline", "gp", "mo"], "this kind of smooth term"),
 }
@@ -24,6 +20,10 @@ _REMEDIES = {
     **dict.fromkeys(["pmin", "min"], "minimum(a, b) gives the smaller of two values in each row"),
     **dict.fromkeys(["pmax", "max"], "maximum(a, b) gives the larger of two values in each row"),
     **dict.fromkeys(["ifelse", "where"], "a comparison such as I(x > 0) is 1 where it holds and 0 elsewhere"),
+    **dict.fromkeys(["frailty", "Error", "re"], "add (1 | g) for a normal effect of each group"),
+    **dict.fromkeys(["cbind", "trials"], "cbind(successes, failures) must be the whole left side"),
+    **dict.fromkeys(["offset", "strata"], "it must be added as a term of its own, outside any brackets"),
+    "weights": "give weights= beside the formula",
     "as.numeric": "numbers and comparisons need no conversion, so use I()",
     "c": "write a list in square brackets, as in knots=[1, 2]",
     "is.na": "rows with a missing value are dropped, so add the indicator and a filled-in column to the data",

@@ -39,8 +39,9 @@ class Layout:
     traits: Trait = Trait.NONE
 
     @property
-    def rows(self) -> int:
-        return len(self.design.X)
+    def rows(self) -> float:
+        """With each counted as often as its weight says."""
+        return self.design.count
 
     @property
     def copies(self) -> int:

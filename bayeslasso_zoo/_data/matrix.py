@@ -209,15 +209,19 @@ class Matrix:
         differences = self.values != other.values
         return not (differences.nnz if self.is_sparse else differences.any())
 
-    def residual_products(self, y: np.ndarray, beta: np.ndarray) -> tuple[np.ndarray, float]:
-        """X'r and r'r, for r = y - X beta."""
+    def residual_products(
+        self, y: np.ndarray, beta: np.ndarray, weights: Any = None
+    ) -> tuple[np.ndarray, float]:
+        """X'Wr and r'Wr, for r = y - X beta."""
+        weights = np.ones(len(self)) if weights is None else weights
         if self.is_compact:
             residual = y - self @ beta
-            return residual @ self, float(residual @ residual)
+            return weights * residual @ self, float(weights * residual @ residual)
         score, rss = np.zeros(len(self.columns)), 0.0
         for rows, block in self._blocks():
             residual = y[rows] - block @ beta
-            score, rss = score + residual @ block, rss + residual @ residual
+            weighted = weights[rows] * residual
+            score, rss = score + weighted @ block, rss + weighted @ residual
         return score, float(rss)
 
     def gram(self, beside: np.ndarray | None = None, weights: np.ndarray | None = None) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Accept a formula with a table, or X with y, and return the rows that can be fitted."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,17 @@ import pandas as pd
 
 from .. import _checks
 from .._errors import DataWarning, listing, repeats, warn
+from .annex import Annex, per_row, read_trials, read_weights, values_of
 from .columns import first_row
 from .compact import compact, gaps_in
 from .dates import packed_dates
 from .encoder import Encoder, select_columns
-from .formula import parse
+from .formula import Formula, parse
 from .lost import LostRows
 from .matrix import Matrix
 from .notes import GatheredNotes
 from .pairing import require_same_rows
-from .pieces import Piece, evaluate, variables_of
+from .pieces import Piece, variables_of
 from .tables import as_array, as_frame, as_series, is_column, is_table
 
 Partial = bool | Callable[[pd.DataFrame, pd.DataFrame], np.ndarray]
@@ -37,6 +38,8 @@ class Observations:
     """Further columns that the family asked for, such as group labels."""
     formula: str | None
     lost: LostRows | None = None
+    annexed: dict[str, Any] = field(default_factory=dict)
+    """The fields of `Rows` that the encoder's annex reads."""
 
 
 def read(
@@ -47,15 +50,18 @@ def read(
     intercept: bool = True,
     partial_responses: Partial = False,
     extras: Sequence[str] = (),
+    weights: Any = None,
+    offset: Any = None,
 ) -> Observations:
-    """`partial_responses` keeps rows with a missing response or extra, for families that allow it."""
+    """`partial_responses` keeps rows with a missing response or extra, for families that allow it.
+
+    Rows that count for nothing, through a weight of zero or no trials, are left out.
+    """
     _checks.one_of("missing", missing, ("drop", "raise"))
     intercept = _checks.flag("intercept", intercept)
     with GatheredNotes():
-        if isinstance(source, str):
-            seen = _from_formula(source, as_frame(data), missing, intercept, partial_responses, list(extras))
-        else:
-            seen = _from_pair(source, data, missing, intercept, partial_responses, list(extras))
+        reader = _from_formula if isinstance(source, str) else _from_pair
+        seen = reader(source, data, missing, intercept, partial_responses, list(extras), weights, offset)
     if packed := [seen.encoder.names[j] for j in packed_dates(seen.X)]:
         warn(
             f"column {listing(packed)} looks like dates written as 20240131 and is fitted as a slope, which "
@@ -66,7 +72,14 @@ def read(
 
 
 def _from_pair(
-    source: Any, data: Any, missing: str, intercept: bool, partial_responses: Partial, extras: list[str]
+    source: Any,
+    data: Any,
+    missing: str,
+    intercept: bool,
+    partial_responses: Partial,
+    extras: list[str],
+    weights: Any,
+    offset: Any,
 ) -> Observations:
     if isinstance(data, str):
         raise ValueError(
@@ -74,56 +87,93 @@ def _from_pair(
             "('y ~ .', data), or the predictors and then the response's values, as in (X, y)"
         )
     responses = response_frame(data)
-    matrix = None if extras else compact(source)
+    reserved = [*extras, *(name for name in (weights, offset) if isinstance(name, str))]
+    matrix = None if reserved else compact(source)
     predictors = _predictor_frame(source) if matrix is None else _gaps_frame(source, matrix)
     if len(predictors) != len(responses):
         raise ValueError(f"X has {len(predictors)} rows but y has {len(responses)}")
     require_same_rows(source, data)
     responses = responses.set_axis(predictors.index)
     further = select_columns(predictors, extras)
-    predictors = predictors.drop(columns=list(extras)) if extras else predictors
-    names = list(predictors.columns)
-    required = [predictors, *_required(responses, further, partial_responses)]
+    amounts = [per_row("weights", weights, predictors, source), per_row("offset", offset, predictors, source)]
+    predictors = predictors.drop(columns=reserved) if reserved else predictors
+    required = [predictors, *_required(responses, further, partial_responses), *amounts]
     keep, lost = _complete_rows(required, missing, list(responses.columns))
-    if not keep.all():
+    if not (keep := _counting(keep, amounts[0])).all():
         predictors, responses, further = predictors[keep], responses[keep], further[keep]
-    if matrix is not None:
+        amounts = [column[keep] for column in amounts]
+    if matrix is None:
+        encoder, X = _encoded(predictors, intercept)
+    else:
         encoder = Encoder.numeric(_names_of(source), intercept)
-        kept = replace(matrix, values=matrix.values.copy()) if keep.all() else matrix[keep]
-        return Observations(encoder, kept, responses, further, None, lost)
+        X = replace(matrix, values=matrix.values.copy()) if keep.all() else matrix[keep]
+    annexed = _annex(encoder, None, amounts[1], weights, offset, amounts)
+    return Observations(encoder, X, responses, further, None, lost, annexed)
+
+
+def _encoded(predictors: pd.DataFrame, intercept: bool) -> tuple[Encoder, Any]:
+    names = list(predictors.columns)
     if predictors.columns.is_unique and all(dtype == np.float64 for dtype in predictors.dtypes):
         X = predictors.to_numpy(copy=True)
         if not np.isinf(X).any():
-            return Observations(Encoder.numeric(names, intercept), X, responses, further, None, lost)
+            return Encoder.numeric(names, intercept), X
     predictors = select_columns(predictors, names)
     encoder = Encoder.learn([(Piece(name),) for name in names], intercept, predictors)
-    return Observations(encoder, encoder.encode(predictors), responses, further, None, lost)
+    return encoder, encoder.encode(predictors)
 
 
 def _from_formula(
     text: str,
-    frame: pd.DataFrame,
+    data: Any,
     missing: str,
     intercept: bool,
     partial_responses: Partial,
     extras: list[str],
+    weights: Any,
+    offset: Any,
 ) -> Observations:
-    formula = parse(text, list(frame.columns), reserved=extras)
-    outcomes = variables_of(formula.responses)
-    predictors = variables_of(piece for term in formula.terms for piece in term)
+    frame, reserved = (
+        as_frame(data),
+        [*extras, *(name for name in (weights, offset) if isinstance(name, str))],
+    )
+    amounts = [per_row("weights", weights, frame, data), per_row("offset", offset, frame, data)]
+    formula = parse(text, list(frame.columns), reserved)
+    outcomes, predictors = variables_of(formula.responses), formula.predictors
     if both := [piece.text for piece in formula.responses if (piece,) in formula.terms]:
         raise ValueError(f"the response {listing(both)} is also among the predictors")
-    frame = select_columns(frame, list(dict.fromkeys(outcomes + predictors + extras)))
-    required = [*_required(frame[outcomes], frame[extras], partial_responses), frame[predictors]]
+    frame = select_columns(frame, list(dict.fromkeys(outcomes + predictors + reserved)))
+    required = [*_required(frame[outcomes], frame[extras], partial_responses), frame[predictors], *amounts]
     keep, lost = _complete_rows(required, missing, outcomes)
-    if not keep.all():
-        frame = frame[keep]
-    values = {piece.text: evaluate(piece, frame, {}) for piece in formula.responses}
-    if several := [name for name, value in values.items() if value.ndim > 1]:
-        raise ValueError(f"the response {listing(several)} must be a single column")
-    responses = pd.DataFrame({name: value.array for name, value in values.items()}, frame.index)
+    if formula.counts_trials:
+        keep[keep.copy()] = read_trials(values_of(formula.responses, frame[keep], "count"))[1] > 0
+    if not (keep := _counting(keep, amounts[0])).all():
+        frame, amounts = frame[keep], [column[keep] for column in amounts]
+    responses = values_of(formula.responses, frame, "response")
     encoder = Encoder.learn(formula.terms, formula.intercept and intercept, frame)
-    return Observations(encoder, encoder.encode(frame), responses, frame[extras], text, lost)
+    annexed = _annex(encoder, formula, frame, weights, offset, amounts)
+    return Observations(encoder, encoder.encode(frame), responses, frame[extras], text, lost, annexed)
+
+
+def _counting(keep: np.ndarray, weights: pd.DataFrame) -> np.ndarray:
+    if weights.shape[1]:
+        keep[keep.copy()] = read_weights(weights.iloc[keep, 0]) > 0
+    if not keep.any():
+        raise ValueError("there are no rows to fit: every one has a weight of zero, or no trials")
+    return keep
+
+
+def _annex(
+    encoder: Encoder,
+    formula: Formula | None,
+    frame: pd.DataFrame,
+    weights: Any,
+    offset: Any,
+    amounts: list[pd.DataFrame],
+) -> dict[str, Any]:
+    """Give the encoder its annex, if it needs one, and read the rows with it."""
+    if (annex := Annex.learn(formula, frame, weights, offset)) != Annex():
+        encoder.annex = annex
+    return annex.on_fitted_rows(frame, *amounts)
 
 
 def _names_of(X: Any) -> list[str]:

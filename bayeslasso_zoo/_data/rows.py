@@ -6,8 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
+from .groups import Membership
 from .matrix import row_chunks
+
+_AMOUNTS = ("weights", "offset", "trials")
 
 
 @dataclass(frozen=True)
@@ -21,15 +25,59 @@ class Rows:
     """Whatever else the family reads from each row, such as its group."""
     incomplete: np.ndarray | None = None
     """Marks the rows that lack a value, and so cannot be predicted."""
+    weights: np.ndarray | None = None
+    """How many times each row counts."""
+    offset: np.ndarray | None = None
+    trials: np.ndarray | None = None
+    """Where there are any, y is the share of them that succeeded."""
+    groups: tuple[Membership, ...] = ()
+    """One for each group term."""
 
     def __len__(self) -> int:
         return len(self.labels)
 
+    @property
+    def frequencies(self) -> np.ndarray | None:
+        """How many single observations each row stands for, unless that is 1 throughout."""
+        if self.weights is None or self.trials is None:
+            return self.trials if self.weights is None else self.weights
+        return self.weights * self.trials
+
+    @property
+    def count(self) -> float:
+        """The number of single observations."""
+        return len(self) if (each := self.frequencies) is None else float(each.sum())
+
+    @property
+    def net_y(self) -> np.ndarray:
+        """The response less the offset, for a family that adds its errors to the predictor."""
+        return self.y if self.offset is None else self.y - self.offset
+
+    def average(self, values: np.ndarray) -> Any:
+        """Over the observations, which run along the last axis."""
+        return np.average(values, -1, self.frequencies)
+
+    def log_orders(self) -> Any:
+        """The log number of orders in which each row's successes could have come, times its weight."""
+        if self.trials is None:
+            return 0.0
+        successes = self.y * self.trials
+        each = -np.log1p(self.trials) - scipy.special.betaln(successes + 1, self.trials - successes + 1)
+        return each if self.weights is None else self.weights * each
+
+    def annexed(self) -> dict[str, Any] | None:
+        """The fields that a file of the first release cannot hold, if any is in use."""
+        found: dict[str, Any] = {name: v for name in _AMOUNTS if (v := getattr(self, name)) is not None}
+        found |= {"groups": self.groups} if self.groups else {}
+        return found | ({"extras": dict(self.extras)} if "strata" in self.extras else {}) or None
+
     def take(self, which: Any) -> "Rows":
         """The rows that a slice, a mask or positions pick."""
-        y, incomplete = (None if part is None else part[which] for part in (self.y, self.incomplete))
+        parts = {name: getattr(self, name) for name in ("y", "incomplete", *_AMOUNTS)}
+        parts = {name: values[which] for name, values in parts.items() if values is not None}
         extras = {name: values[which] for name, values in self.extras.items()}
-        return Rows(self.X[which], self.labels[which], y, extras, incomplete)
+        groups = tuple(term[which] for term in self.groups)
+        return Rows(self.X[which], self.labels[which], extras=extras, groups=groups, **parts)
 
     def complete(self) -> np.ndarray:
         """The positions of the rows that can be predicted."""

@@ -28,7 +28,7 @@ class Found(NamedTuple):
     sigma: float | None = None
     covariance: np.ndarray | None = None
     """Of the intercept, if there is one, and the standardised coefficients."""
-    residual_df: int | None = None
+    residual_df: float | None = None
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Regression:
     def maximum(self, user: str, remedy: str) -> tuple[np.ndarray, np.ndarray]:
         """The maximum likelihood estimate and the information over n, or a refusal on `user`'s behalf."""
         cause = f"{len(self.rows)} rows cannot determine {self.size} coefficients"
-        if self.size < len(self.rows):
+        if self.size <= len(self.rows) and self.size < self.rows.count:
             try:
                 estimate = unpenalized_minimum(self.loss, self.tolerance)
                 return estimate, self.loss.expand(estimate).dense()
@@ -96,16 +96,14 @@ class Regression:
 
     def most_likely(self) -> Found:
         beta, information = self.maximum("prior='flat'", "use a prior such as 'ridge'")
-        return Found(
-            beta, -len(self.rows) * self.loss.value(beta), covariance=inverted(information) / len(self.rows)
-        )
+        return Found(beta, self.log_likelihood(beta), covariance=inverted(information) / self.rows.count)
 
     def mode_given_sigma(self, shrinkage: Shrinkage, loss: Loss | None = None) -> np.ndarray:
         """The posterior mode where sigma is 1."""
         loss = loss or self.loss
         if self.free_prior is not None:
-            loss = WithFreePrior.at(loss, self.size, np.arange(self.free), self.free_prior, len(self.rows))
-        return shrinkage.mode(loss, self.penalized, len(self.rows), self.tolerance)
+            loss = WithFreePrior.at(loss, self.size, np.arange(self.free), self.free_prior, self.rows.count)
+        return shrinkage.mode(loss, self.penalized, self.rows.count, self.tolerance)
 
     def most_probable(self, shrinkage: Shrinkage) -> Found:
         loss = self.loss
@@ -113,7 +111,7 @@ class Regression:
             estimate, information = self.maximum("approximate=True", "use the exact likelihood")
             loss = Gram(information, information @ estimate)
         beta = self.mode_given_sigma(shrinkage, loss)
-        return Found(beta, -len(self.rows) * self.loss.value(beta))
+        return Found(beta, self.log_likelihood(beta))
 
     def even(self, beta: np.ndarray) -> np.ndarray:
         """Of the lasso solutions that fit as `beta` does, the one that treats identical columns alike."""
@@ -121,18 +119,22 @@ class Regression:
 
     def sample_size(self) -> float:
         """For the BIC."""
-        return len(self.rows)
+        return self.rows.count
+
+    def log_likelihood(self, beta: np.ndarray) -> float:
+        return float(np.sum(self.rows.log_orders())) - self.rows.count * self.loss.value(beta)
 
     def deviance(self, beta: np.ndarray) -> float:
-        return 2 * len(self.rows) * self.loss.value(beta)
+        return -2 * self.log_likelihood(beta)
 
     def held_out_loss(self, betas: np.ndarray, whole: Rows, held: np.ndarray) -> np.ndarray:
-        """The mean of `row_losses` over the rows that `held` marks."""
+        """The sum of `row_losses` over the rows that `held` marks, for each observation in them."""
         (intercepts, slopes), rows = self.restore(betas), whole.take(held)
         fits = {"beta": slopes} | ({} if intercepts is None else {"intercept": intercepts})
         parts = row_chunks(len(rows), max(slopes.shape))
-        return np.sum([self.row_losses(fits, rows.take(part)).sum(axis=1) for part in parts], axis=0) / len(
-            rows
+        return (
+            np.sum([self.row_losses(fits, rows.take(part)).sum(axis=1) for part in parts], axis=0)
+            / rows.count
         )
 
     def row_losses(self, fits: Draws, rows: Rows) -> np.ndarray:

@@ -31,18 +31,19 @@ class Squares(Regression):
 
     @classmethod
     def of(cls, family: Likelihood, design: Design, rows: Rows, sigma2_prior: Any = None) -> Self:
-        mean = float(rows.y.mean()) if design.intercept else 0.0
-        y, n, matrix = rows.y - mean, len(rows), design.matrix(design.active)
+        mean = float(rows.average(rows.net_y)) if design.intercept else 0.0
+        y, n, matrix = rows.net_y - mean, rows.count, design.matrix(design.active)
+        share = design.root_weights / math.sqrt(n)
         if design.is_compact:
-            loss = from_root(matrix.T * n**-0.5, y @ matrix / n)
-        elif len(design.active) > n:
+            loss = from_root(matrix.T * share, share**2 * y @ matrix)
+        elif len(design.active) > len(rows):
             root = np.ascontiguousarray(matrix.dense().T)
-            root /= np.sqrt(n)
-            loss = from_root(root, root @ y / np.sqrt(n))
+            root *= share
+            loss = from_root(root, root @ (share * y))
         else:
-            gram = matrix.gram(beside=y)
+            gram = matrix.gram(y, rows.weights)
             loss = Gram(gram[:-1, :-1] / n, gram[-1, :-1] / n)
-        variance = float(y @ y) / n
+        variance = float(rows.average(y**2))
         tolerance = PRECISION * np.sqrt(variance * loss.diagonal())
         return cls(
             family, design, rows, loss, tolerance, mean=mean, variance=variance, sigma2_prior=sigma2_prior
@@ -50,21 +51,26 @@ class Squares(Regression):
 
     @property
     def response_scale(self) -> float:
-        return math.sqrt(self.variance * len(self.rows) / max(len(self.rows) - 1, 1)) or 1.0
+        return (
+            math.sqrt(self.variance * self.rows.count / max(self.rows.count - 1, self.rows.count / 2)) or 1.0
+        )
 
     def level(self, beta: np.ndarray) -> float:
         return self.mean
 
     def _residual_products(self, beta: np.ndarray) -> tuple[np.ndarray, float]:
-        return self.design.matrix(self.design.active).residual_products(self.rows.y - self.mean, beta)
+        matrix = self.design.matrix(self.design.active)
+        return matrix.residual_products(self.rows.net_y - self.mean, beta, self.rows.weights)
 
     def most_likely(self) -> Found:
-        inverse, count = inverted(self.loss.dense()), len(self.rows)
+        inverse, count = inverted(self.loss.dense()), self.rows.count
         beta = inverse @ self.loss.moment
         # Refining on the residuals recovers the accuracy that forming X'X gave up.
         for _ in range(2):
             beta = beta + inverse @ self._residual_products(beta)[0] / count
         rss, spare = self._residual_products(beta)[1], count - len(beta) - self.has_intercept
+        if spare <= 0:
+            raise ValueError(f"the weights add up to {count:.4g} observations, too few to estimate sigma")
         log_likelihood = -count * math.log(2 * math.pi * math.e * rss / count) / 2 if rss else math.inf
         if self.has_intercept:
             inverse = np.pad(inverse, (1, 0))
@@ -74,14 +80,14 @@ class Squares(Regression):
     def most_probable(self, shrinkage: Shrinkage) -> Found:
         beta, sigma = self._with_sigma(shrinkage)
         rss = self._residual_products(beta)[1]
-        return Found(beta, -(len(self.rows) * math.log(2 * math.pi * sigma**2) + rss / sigma**2) / 2, sigma)
+        return Found(beta, -(self.rows.count * math.log(2 * math.pi * sigma**2) + rss / sigma**2) / 2, sigma)
 
     def _with_sigma(self, shrinkage: Shrinkage) -> tuple[np.ndarray, float]:
         """The joint mode of the coefficients and sigma^2, by maximising over each in turn.
 
         For a convex penalty each round at least halves the error in sigma.
         """
-        loss, variance, rows = self.loss, self.variance, len(self.rows)
+        loss, variance, rows = self.loss, self.variance, self.rows.count
         shape, rate = self.sigma2_prior or (0.0, 0.0)
         power = (rows + len(self.design.penalized) + 2 * shape + 2) / rows
 
@@ -114,7 +120,7 @@ class Squares(Regression):
     def deviance(self, beta: np.ndarray) -> float:
         # Below this the residual variance is rounding error.
         variance = max(self.variance + 2 * self.loss.value(beta), 1e-14 * self.variance)
-        return len(self.rows) * math.log(2 * math.pi * math.e * variance)
+        return self.rows.count * math.log(2 * math.pi * math.e * variance)
 
     def row_losses(self, fits: Draws, rows: Rows) -> np.ndarray:
-        return (rows.y - self.family.mean(fits, rows)) ** 2
+        return (rows.y - self.family.mean(fits, rows)) ** 2 * (1 if rows.weights is None else rows.weights)

@@ -109,13 +109,13 @@ def cross_validate(
 
     Each fold is centred and scaled on its own training rows.
     """
-    design, sizes = problem.design, np.bincount(labels)
+    design, sizes = problem.design, np.bincount(labels, problem.rows.frequencies)
     losses, lost = np.full((len(sizes), len(lambdas)), np.inf), np.zeros(0, int)
     aliased: list[str] = []
     for fold, loss in enumerate(losses):
         held = labels == fold
         rows = problem.rows.take(~held)
-        training = Design.measure(design.encoder, rows.X, design.free, standardize)
+        training = Design.measure(design.encoder, rows.X, design.free, standardize, rows.frequencies)
         lost = np.union1d(lost, np.setdiff1d(design.active, training.active))
         aliased += design.names(determined := training.aliased(training.free))
         try:

@@ -39,10 +39,10 @@ class WithFreePrior(Loss):
     width: np.ndarray
     """Infinite where there is no such prior."""
     normal: np.ndarray
-    rows: int
+    rows: float
 
     @classmethod
-    def at(cls, loss: Loss, size: int, positions: np.ndarray, prior: FreePrior, rows: int) -> Self:
+    def at(cls, loss: Loss, size: int, positions: np.ndarray, prior: FreePrior, rows: float) -> Self:
         mean, width, normal = np.zeros(size), np.full(size, np.inf), np.zeros(size, bool)
         mean[positions], width[positions], normal[positions] = prior.mean, prior.width, prior.normal
         return cls(loss, mean, width, normal, rows)

@@ -1,6 +1,7 @@
 """Conditional effects: the prediction as one variable moves and the others stay at typical values."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,8 @@ def effects(record: Record, terms: Any, scale: str, data: Any) -> list[pd.DataFr
     for grid in grids:
         frame = typical.iloc[np.zeros(len(grid), int)].reset_index(drop=True)
         frame[list(grid.columns)] = grid
-        predicted = (family.link if scale == "link" else family.mean)(draws, problem.rows_to_predict(frame))
+        rows = family.rows_to_predict(replace(encoder, annex=None), problem.rows, frame)  # no offset or group
+        predicted = (family.link if scale == "link" else family.mean)(draws, rows)
         if predicted.ndim > 2:
             raise ValueError(f"the {family.name} family predicts several values a row: use scale='link'")
         name, *other = grid.columns

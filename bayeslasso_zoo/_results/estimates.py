@@ -14,6 +14,7 @@ from .. import _checks
 from .._core.likelihood import Likelihood, take_saved_extras, with_saved_extras
 from .._core.prior import Prior
 from .._core.problem import Problem
+from .._data.annex import annex_of
 from .._data.encoder import Encoder
 from .._data.lost import LostRows
 from .._data.rows import Rows
@@ -31,18 +32,21 @@ PATH_KEYS = "best betas criterion df intercepts lambdas penalty score_errors sco
 def _flatten(result: Any) -> Attributes:
     rows = vars(result)["_rows"]
     labels = rows.labels.to_numpy(int) if rows.labels.dtype.kind in "iu" else list(map(str, rows.labels))
-    return {"_X": rows.X, "_row_labels": labels, "family": with_saved_extras(result.family, rows)}
+    family = with_saved_extras(result.family, rows)
+    return {"_X": rows.X, "_row_labels": labels, "family": family, "_annexed": rows.annexed()}
 
 
 def _rebuild(parts: Attributes) -> Attributes:
     X = parts.pop("_X")
     labels = pd.Index(parts.pop("_row_labels", range(len(X))))
-    return parts | {"_rows": Rows(X, labels, extras=take_saved_extras(parts["family"]))}
+    rows = replace(Rows(X, labels, extras=take_saved_extras(parts["family"])), **parts.pop("_annexed") or {})
+    return parts | {"_rows": rows}
 
 
 def saved_estimate(tag: str, *keys: str) -> Any:
     every = " ".join(["_X _encoder _outcomes family formula", *keys])
-    return saved(tag, every, added={"_lost": None, "parameters": {}}, flatten=_flatten, rebuild=_rebuild)
+    added: Attributes = {"_lost": None, "_annexed": None, "parameters": {}}
+    return saved(tag, every, added=added, flatten=_flatten, rebuild=_rebuild)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -76,7 +80,9 @@ class PointEstimate:
     def _heading(self, method: str) -> str:
         rows, columns = self._rows.X.shape
         model = f"family {self.family.describe()}, {method}, {rows:,} rows x {columns:,} columns"
-        return "\n".join([self.formula, model, *lost_lines(self._lost)])
+        return "\n".join(
+            [self.formula, model, *annex_of(self._encoder).describe(self._rows), *lost_lines(self._lost)]
+        )
 
     def _stacked(self, intercept: Any, beta: np.ndarray) -> pd.Series:
         """The intercept and the coefficients in one column, labelled as in a fit's summary."""
@@ -121,7 +127,7 @@ class Mode(PointEstimate):
     hyperparameters: dict[str, float] = field(default_factory=dict)
     covariance: np.ndarray | None = None
     """Of a maximum likelihood estimate, in the order of the summary's rows."""
-    _residual_df: int | None = None
+    _residual_df: float | None = None
     """The degrees of freedom of t statistics; None where they are taken as normal."""
 
     @property

@@ -13,6 +13,7 @@ from .. import _checks
 from .._atomic import replacing
 from .._core.likelihood import Likelihood
 from .._core.prior import Prior
+from .._data.annex import annex_of
 from .._data.matrix import row_chunks
 from .._data.rows import Rows
 from .._data.unseen import blank_unseen
@@ -20,7 +21,7 @@ from .._errors import ConvergenceWarning, warn
 from .._sampling.kernel import Draws
 from .._storage import netcdf
 from . import arviz_bridge, page
-from .kfold import kfold
+from .kfold import kfold, label_codes
 from .pictures import Picture, pictures_of, plot
 from .posterior import equal_tails
 from .prior_draws import with_prior_coefficients
@@ -123,6 +124,30 @@ class Fit:
             )
         shares = self._posterior.each("beta", lambda values: (values != 0).mean(axis=0))
         return self._by_term(shares.reshape(self.draws().shape[2:]), "inclusion")
+
+    def group_effects(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each group's deviation from the common coefficients, with the columns of `summary`.
+
+        Its rows are labelled by the grouping, the group's level and the component that varies.
+        """
+        if "group_effect" not in self._posterior.draws:
+            raise ValueError("this model has no group effects: add a term such as (1 | g) to its formula")
+        labels, names = self._effect_labels(), ["group", "level", "component"]
+        if outcomes := self._problem.layout.outcomes:
+            labels, names = (
+                [(*label, outcome) for label in labels for outcome in outcomes],
+                [*names, "outcome"],
+            )
+        index = pd.MultiIndex.from_tuples(labels, names=names)
+        return pd.DataFrame(self.summary("group_effect", level=level)).set_axis(index)
+
+    def _effect_labels(self) -> list[tuple[str, ...]]:
+        return [
+            (term.grouping.name, level, component)
+            for term in annex_of(self._problem.design.encoder).groups
+            for level in term.grouping.levels
+            for component in term.components
+        ]
 
     @cached_property
     def idata(self) -> Any:
@@ -318,9 +343,27 @@ class Fit:
             warn(caveat, ConvergenceWarning)
         return result
 
-    def kfold(self, folds: int = 10, *, seed: int = 0) -> CrossValidation:
-        """Cross-validation by refitting, for where `loo` is unreliable or does not apply."""
-        return kfold(self._record, folds, seed)
+    def kfold(self, folds: int = 10, *, seed: int = 0, groups: Any = None) -> CrossValidation:
+        """Cross-validation by refitting, for where `loo` is unreliable or does not apply.
+
+        Args:
+            folds: The number of refits.
+            seed: Seeds the folds.
+            groups: Holds out whole groups, to judge predictions for new ones. It is the name of one of the
+                model's groupings, or a label for each fitted row.
+        """
+        return kfold(self._record, folds, seed, None if groups is None else self._group_codes(groups))
+
+    def _groupings(self) -> dict[str, np.ndarray]:
+        terms = zip(annex_of(self._problem.design.encoder).groups, self._problem.rows.groups, strict=True)
+        return {term.grouping.name: member.codes for term, member in terms}
+
+    def _group_codes(self, groups: Any) -> np.ndarray:
+        if not isinstance(groups, str):
+            return label_codes("groups", groups, self._problem.rows.labels)
+        if not (known := self._groupings()):
+            raise ValueError("the model has no grouping to name: give groups a label for each fitted row")
+        return known[_checks.one_of("groups", groups, known)]
 
     def plot(
         self,

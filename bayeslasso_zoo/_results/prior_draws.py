@@ -28,7 +28,7 @@ _CHAINS, _WARMUP, _LEAST_DRAWS = 4, 300, 500
 
 def signal_columns(layout: Layout) -> np.ndarray:
     """A matrix C, no taller than wide, for which |C beta / sigma|^2 is R^2 / (1 - R^2)."""
-    X = layout.design.standardized(layout.design.penalized)
+    X = layout.design.weighted(layout.design.penalized)
     return np.linalg.qr(X, mode="r") / np.sqrt(layout.rows * (layout.latent_variance or 1))
 
 

@@ -46,6 +46,7 @@ class _Reference:
         # Whatever else enters the predictor, such as an offset, stays as it is.
         without = {name: 0 * self.point[name] for name in ("beta", "intercept") if name in draws}
         self.base = self.family.link(self.point | without, rows)[0]
+        self.counts = np.ones(len(rows)) if rows.frequencies is None else rows.frequencies
         self.mean = None
         if self.family.variance(np.full((1, 1), 0.5), self.own) is not None:
             self.mean = rows.mapped(lambda some: self.family.mean(draws, some).mean(axis=0)[None], samples)[0]
@@ -53,10 +54,10 @@ class _Reference:
     def working(self, predictor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's weight and score in a step of Fisher scoring."""
         if self.mean is None:
-            return np.ones(len(predictor)), self.link - predictor
+            return self.counts, self.counts * (self.link - predictor)
         low, mean, high = self.family.expected(predictor + _NUDGE * np.c_[-1:2], self.own)
         slope = (high - low) / (2 * _NUDGE)
-        ratio = slope / np.maximum(self.family.variance(mean[None], self.own)[0], 1e-300)
+        ratio = self.counts * slope / np.maximum(self.family.variance(mean[None], self.own)[0], 1e-300)
         return ratio * slope, ratio * (self.mean - mean)
 
     def project(self, columns: np.ndarray, start: np.ndarray) -> np.ndarray:
@@ -98,7 +99,9 @@ class _Reference:
         own = {"beta": beta[None]}
         if design.intercept and self.family.has_intercept:
             own["intercept"] = coefficients[:1] - beta @ design.centre
-        misfit = np.mean((self.link - self.base - columns @ coefficients) ** 2 + self.spread)
+        misfit = np.average(
+            (self.link - self.base - columns @ coefficients) ** 2 + self.spread, weights=self.counts
+        )
         return {**self.family.widened(self.point, misfit), **own}
 
 

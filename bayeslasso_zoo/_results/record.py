@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core.prior import Prior
 from .._core.problem import Problem
+from .._data.annex import annex_of
 from .._data.matrix import row_chunks
 from .._data.rows import Rows
 from .._sampling.driver import Chains, Schedule, run_chains
@@ -95,6 +96,7 @@ class Record:
             if family.has_rows
             else f"an estimate of {columns:,} coefficients with its covariance, {prior}",
             f"sampler {self.sampler}, {self._length()}",
+            *annex_of(problem.design.encoder).describe(problem.rows),
             *lost_lines(problem.lost),
         ]
         return "\n".join([*lines, f"APPROXIMATE: {self.approximation}"] if self.approximation else lines)
@@ -105,8 +107,9 @@ class Record:
         return f"{schedule.chains} x {schedule.draws:,} draws{extension if schedule.doublings else ''}"
 
     def main_names(self) -> list[str]:
-        """Every parameter but the prior's per-term scales."""
-        return [name for name in self.posterior.draws if name not in self.problem.prior.dims]
+        """Every parameter but the prior's per-term scales, and the effects of a formula's groups."""
+        many = {*self.problem.prior.dims, *["group_effect"] * bool(self.problem.rows.groups)}
+        return [name for name in self.posterior.draws if name not in many]
 
     def coefficient_labels(self) -> list[str]:
         return [label.removeprefix("beta[")[:-1] for label in self.posterior.labels("beta")]

@@ -38,7 +38,7 @@ class FreePrior(Node):
     @classmethod
     def on_terms(cls, design: Design, copies: int = 1) -> Self:
         """Cauchy per standard deviation of each unpenalised column, whether or not it was standardised."""
-        widths = CAUCHY_WIDTH / np.sqrt((design.standardized(design.free) ** 2).mean(axis=0))
+        widths = CAUCHY_WIDTH / np.sqrt((design.weighted(design.free) ** 2).sum(axis=0) / design.count)
         return cls.of(0.0, np.repeat(widths, copies), False)
 
     def __add__(self, other: "FreePrior") -> "FreePrior":

@@ -23,7 +23,7 @@ class Binary(EventFamily):
 
     intercept_prior: tuple[float, float] | None = None
 
-    binary = True
+    binary = takes_trials = True
     has_r2 = True
     samplers = (*EventFamily.samplers, "albert-chib")
     separation = "separate the classes"
@@ -38,6 +38,15 @@ class Binary(EventFamily):
         labels, y = read_binary(column, name, self.event)
         return self.evolve(event=labels[1]), y
 
+    def read_shares(self, name: str, shares: np.ndarray) -> Self:
+        if self.event is not None:
+            raise ValueError("event has no meaning for cbind(), whose first column counts the events")
+        if not shares.any() or (shares == 1).all():
+            raise ValueError(
+                f"{name!r} counts {'every' if shares.any() else 'no'} trial, but both outcomes must occur"
+            )
+        return self.evolve(event=name)
+
     def draw(self, predictor: np.ndarray, parameters: Draws, rng: np.random.Generator) -> np.ndarray:
         return rng.random(predictor.shape) < self.expected(predictor, parameters)
 
@@ -49,13 +58,16 @@ class Binary(EventFamily):
         return replace(rows, y=new_events(column, name, self.event, most_others=1))
 
     def measures(self, draws: Draws, rows: Rows, mean: np.ndarray) -> dict[str, float]:
-        return binary_measures(rows.y, mean)
+        return binary_measures(rows.y, mean, rows.frequencies)
 
     def variance(self, mean: np.ndarray, parameters: Draws) -> np.ndarray:
         return mean * (1 - mean)
 
     def fold_classes(self, rows: Rows) -> Classes:
-        return Classes(rows.y)
+        if rows.trials is None:
+            return Classes(rows.y)
+        # Rows of failures alone, of both outcomes, and of successes alone.
+        return Classes(np.ceil(rows.y) + np.floor(rows.y), suffice=lambda kinds: 0 < kinds.mean() < 2)
 
     def predictive_plot(self, draws: Draws, rows: Rows, names: list[str]) -> Any:
         from .._plots.checks import calibration
@@ -77,11 +89,13 @@ def new_events(column: pd.Series, name: str, event: str, most_others: float) -> 
     return is_event[codes].astype(float)
 
 
-def binary_measures(y: np.ndarray, chance: np.ndarray) -> dict[str, float]:
-    events, ranks = y.sum(), pd.Series(chance).rank().to_numpy()
-    pairs = events * (len(y) - events)
+def binary_measures(y: np.ndarray, chance: np.ndarray, counts: np.ndarray | None = None) -> dict[str, float]:
+    """Over single trials, of which each row has `counts`, and y is the share that are events."""
+    weights, ties = np.ones(len(y)) if counts is None else counts, np.unique(chance, return_inverse=True)[1]
+    events, others = np.bincount(ties, weights * y), np.bincount(ties, weights * (1 - y))
+    pairs = events.sum() * others.sum()
     return {
-        "accuracy": np.mean(np.sign(chance - 0.5) * (2 * y - 1) + 1) / 2,
-        "auc": (ranks @ y - events * (events + 1) / 2) / pairs if pairs else np.nan,
-        "brier": np.mean((y - chance) ** 2),
+        "accuracy": np.average(np.sign(chance - 0.5) * (2 * y - 1) + 1, weights=weights) / 2,
+        "auc": events @ (others.cumsum() - others / 2) / pairs if pairs else np.nan,
+        "brier": np.average((y - chance) ** 2 + y * (1 - y), weights=weights),
     }

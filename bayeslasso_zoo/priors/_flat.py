@@ -71,6 +71,8 @@ def require_full_rank(design: Design, subject: str, spare_rows: int = 0) -> np.n
     """Refuse columns that the data cannot tell apart. Returns X'X of the active columns."""
     remedy = "use a shrinkage prior such as 'ridge'"
     rows, needed = len(design.X), len(design.active) + design.intercept + spare_rows
+    if design.weights is not None and rows >= needed - spare_rows:
+        rows = max(rows, int(design.count))  # repeats supply the spare rows, though no rank
     if rows < needed:
         raise ValueError(
             f"{subject} needs a design of full rank, and so at least {needed} rows for these "

@@ -171,14 +171,7 @@ def test_what_cannot_be_honoured_is_refused(data, formula, message):
 @pytest.mark.parametrize(
     "formula",
     [
-        "y ~ a + offset(b)",
-        "y ~ a + offset(log(b))",
-        "y + c ~ a + strata(b)",
         "y + c ~ a + cluster(b)",
-        "cbind(y, b - y) ~ a",
-        "y ~ a + (1 | b)",
-        "y ~ a + (a || b)",
-        "y | trials(b) ~ a",
         "Surv(b, y, c) ~ a",
     ],
 )

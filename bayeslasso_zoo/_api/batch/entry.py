@@ -35,6 +35,8 @@ def fit_batch(
     device: Any = None,
     client: Any = None,
     until_converged: bool | None = None,
+    weights: Any = None,
+    offset: Any = None,
 ) -> Batch:
     """Fit many data sets, responses, folds or hyperparameter values. Other arguments are as in `fit`.
 
@@ -44,8 +46,8 @@ def fit_batch(
 
     Args:
         problems: Pairs (X, y) or (formula, data). A third item may be a dict that sets ``prior``,
-            ``family``, ``unpenalized``, ``standardize``, ``intercept`` or ``missing`` for that problem.
-            A generator is read only as fast as its problems are fitted.
+            ``family``, ``unpenalized``, ``standardize``, ``intercept``, ``missing``, ``weights`` or
+            ``offset`` for that problem. A generator is read only as fast as its problems are fitted.
         seed: Each problem's own seed follows from this and its position alone.
         keep: ``"summaries"`` drops each problem's draws once its summary is made.
         chunk_size: Problems per vectorised program. None chooses by device and size.

@@ -5,12 +5,22 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ..._node import Node
 from ..._variates.noise import Noise
 from ..kernel import Values
 from .gradient import LogLikelihood, Solver, low_rank_momentum
+
+# Eight sizes to each doubling. Beyond the most, a fit takes far longer than its compilation.
+_LEAST_STEP, _MOST_PADDED = 32, 2**15
+
+
+def padded_size(rows: int) -> int:
+    """One of a few numbers of rows, so that tables of similar lengths share a program."""
+    step = max(1 << max(rows.bit_length() - 4, 0), _LEAST_STEP)
+    return rows if rows > _MOST_PADDED else -(-rows // step) * step
 
 
 class Objective(Node):
@@ -34,6 +44,10 @@ class Objective(Node):
     def update(self, predictor: Array, noise: Noise) -> Values:
         """New values, leaving their posterior given the predictor invariant."""
         return {}
+
+    def padded(self, size: int) -> Self | None:
+        """The same likelihood over this many rows, if it can ignore the further ones."""
+        return None
 
     def weights(self, predictor: Array) -> Array:
         """Each row's information: minus the Hessian's diagonal, or a bound on it."""
@@ -63,6 +77,12 @@ class TallLikelihood(LogLikelihood):
         root = self.objective.root(self.columns, self.objective.weights(self.predictor(coefficients)))
         return root @ root.T
 
+    def padded(self) -> Self:
+        size = padded_size(rows := self.columns.shape[1])
+        if (objective := self.objective.padded(size)) is None:
+            return self
+        return self.evolve(objective=objective, columns=np.pad(self.columns, ((0, 0), (0, size - rows))))
+
     def gram_of_last(self, count: int) -> Any:
         """The unweighted products of the last columns."""
         return self.columns[-count:] @ self.columns[-count:].T
@@ -70,6 +90,10 @@ class TallLikelihood(LogLikelihood):
 
 class WideLikelihood(TallLikelihood):
     """Keeps its curvature as one weight per row, and needs a diagonal prior precision."""
+
+    def padded(self) -> Self:
+        """Its cost grows with the cube of the rows, so it takes none."""
+        return self
 
     def curvature(self, coefficients: Array) -> Array:
         return self.objective.weights(self.predictor(coefficients))

@@ -43,29 +43,74 @@ class Unpenalized(Node):
     def size(self) -> int:
         return self.effects + self.prior.size
 
-    def conditional(self, free: Array, group_sd: Array, noise: Noise) -> tuple[Array, Array]:
-        """The precision and mean of a normal prior, given freshly drawn mixing variables."""
-        drawn = self.prior.draw_precision(free[self.effects :], noise)
-        return jnp.concatenate([jnp.tile(group_sd**-2, self.groups), drawn]), jnp.pad(
-            self.prior.mean, (self.effects, 0)
-        )
+    def start_spread(self, noise: Noise) -> Any:
+        """Whatever describes the effects' prior: here each clique's deviation."""
+        return 0.5 * jnp.exp(noise.normal(self.cliques) / 2)
 
-    def sites(self) -> tuple[Array, Array]:
-        group_sd, parts = jnp.ones(self.cliques), []
-        if self.groups:
-            law = dist.HalfCauchy(self.group_scale).expand([self.cliques])
-            group_sd = numpyro.sample("group_sd", law.to_event(1))
-            unit = numpyro.sample(
-                "unit_effect", dist.Normal().expand([self.groups, self.cliques]).to_event(2)
-            )
-            parts.append((unit * group_sd).ravel())
-        return jnp.concatenate([*parts, self.prior.sites()]), group_sd
+    def effect_prior(self, likelihood: CliqueLikelihood, spread: Any) -> tuple[CliqueLikelihood, Array]:
+        """The likelihood with any part of that prior that is not diagonal, and the precision of the rest."""
+        return likelihood, jnp.tile(spread**-2, self.groups)
 
-    def report(self, units: Units, free: Array, group_sd: Array, beta: Array) -> Values:
-        effects, fixed = jnp.split(free.reshape(len(free) // self.cliques, self.cliques), [self.groups])
+    def effect_sites(self) -> tuple[Array, Any]:
+        law = dist.HalfCauchy(self.group_scale).expand([self.cliques])
+        group_sd = numpyro.sample("group_sd", law.to_event(1))
+        unit = numpyro.sample("unit_effect", dist.Normal().expand([self.groups, self.cliques]).to_event(2))
+        return (unit * group_sd).ravel(), group_sd
+
+    def of_rows(self, free: Array, codes: Any) -> Array:
+        """What the effects add to f: (row, clique)."""
+        return free[: self.effects].reshape(self.groups, -1)[codes]
+
+    def report_effects(self, free: Array, spread: Any) -> Values:
+        return {"group_sd": spread, "group_effect": free[: self.effects].reshape(self.groups, -1)}
+
+    def move_spread(
+        self, likelihood: CliqueLikelihood, free: Array, spread: Any, natural: Array, noise: Noise
+    ) -> tuple[Array, Any, Array]:
+        """New unpenalised coefficients, spread and f."""
+        effects = free[: self.effects].reshape(self.groups, -1)
+        group_sd = half_cauchy.update(spread, self.group_scale, self.groups, (effects**2).sum(axis=0), noise)
+
+        def log_prior(factors: Array) -> Array:
+            return (half_cauchy.log_density(factors * group_sd, self.group_scale) + jnp.log(factors)).sum()
+
+        part = likelihood.natural(jnp.pad(effects.ravel(), (0, len(likelihood.columns) * self.cliques)))
+        factors = _factors(likelihood, natural, part, log_prior, len(group_sd), noise)
+        free = jnp.concatenate([(factors * effects).ravel(), free[self.effects :]])
+        return free, factors * group_sd, natural + (factors[:, None] - 1) * part
+
+    def sites(self) -> tuple[Array, Any]:
+        effects, spread = self.effect_sites() if self.groups else (jnp.zeros(0), None)
+        return jnp.concatenate([effects, self.prior.sites()]), spread
+
+    def report(self, units: Units, free: Array, spread: Any, beta: Array) -> Values:
+        fixed = free[self.effects :].reshape(self.prior.size // self.cliques, self.cliques)
         intercept, fixed = (fixed[0], fixed[1:]) if self.intercept else (None, fixed)
         values = units.restore(intercept, fixed, beta.reshape(len(beta) // self.cliques, self.cliques))
-        return values | ({"group_sd": group_sd, "group_effect": effects} if self.groups else {})
+        return values | (self.report_effects(free, spread) if self.groups else {})
+
+
+def _factors(
+    likelihood: CliqueLikelihood,
+    natural: Array,
+    part: Array,
+    log_prior: Callable[[Array], Array],
+    count: int,
+    noise: Noise,
+) -> Array:
+    """Walk on `count` log factors that stretch a part of f, and its prior's scale with it.
+
+    Given its coefficients a scale can hardly move, even where the data say little about it.
+    """
+
+    def evaluate(factors: Array) -> tuple[Array, tuple[()]]:
+        return likelihood.of_natural(natural + (factors[:, None] - 1) * part) + log_prior(factors), ()
+
+    def propose(factors: Array, noise: Noise) -> Array:
+        chosen = jnp.arange(count) == jnp.floor(count * noise.uniform())
+        return factors * jnp.exp(any_step(noise, _SMALLEST_STEP, _LARGEST_STEP) * chosen)
+
+    return walk(evaluate, propose, jnp.ones(count), noise, _STRETCHES * min(count, 3))[0]
 
 
 @dataclass(frozen=True)
@@ -80,18 +125,19 @@ class MultivariateModel(Hierarchy):
 
     def sites(self) -> Values:
         beta, scales = self.prior.sites(jnp.ones(()))
-        free, group_sd = self.unpenalized.sites()
-        stacked = jnp.concatenate([free, beta]).reshape(-1, self.unpenalized.cliques)
-        effects, fixed = jnp.split(stacked, [self.unpenalized.groups])
-        natural = self.columns @ fixed + (effects[self.codes] if len(effects) else 0)
+        free, spread = self.unpenalized.sites()
+        fixed = jnp.concatenate([free[self.unpenalized.effects :], beta])
+        natural = self.columns @ fixed.reshape(-1, self.unpenalized.cliques)
+        if self.unpenalized.groups:
+            natural += self.unpenalized.of_rows(free, self.codes)
         with numpyro.plate("row", len(self.y)):
             numpyro.sample("y", MultivariateBernoulli(natural, order=self.order), obs=self.y)
-        return scales | self.unpenalized.report(self.units, free, group_sd, beta)
+        return scales | self.unpenalized.report(self.units, free, spread, beta)
 
 
 class Latent(NamedTuple):
     free: Array
-    group_sd: Array
+    spread: Any
     tuning: Tuning
 
 
@@ -105,17 +151,22 @@ class MultivariateChain(Gibbs):
     def start(self, noise: Noise) -> State:
         columns, cliques = self.likelihood.columns, self.unpenalized.cliques
         spread = 0.5 / jnp.sqrt((columns**2).mean(axis=1) * len(columns) * cliques)
-        spread = jnp.concatenate([jnp.full(self.unpenalized.groups, 0.3), spread])
+        spread = jnp.concatenate([jnp.full(self.unpenalized.effects // cliques, 0.3), spread])
         coefficients = (spread[:, None] * noise.normal((len(spread), cliques))).ravel()
         free, beta = jnp.split(coefficients, [self.unpenalized.size])
-        group_sd = 0.5 * jnp.exp(noise.normal(cliques) / 2)
-        latent = Latent(free, group_sd, GradientMove(self.likelihood).start(coefficients))
+        latent = Latent(
+            free, self.unpenalized.start_spread(noise), GradientMove(self.likelihood).start(coefficients)
+        )
         return State(beta, jnp.ones(()), self.prior.start(noise), latent)
 
     def step(self, state: State, noise: Noise, clock: Clock) -> State:
-        free, group_sd, tuning = state.latent
-        precision, mean = self.unpenalized.conditional(free, group_sd, noise)
-        coefficients, tuning = GradientMove(self.likelihood).step(
+        (free, spread, tuning), unpenalized = state.latent, self.unpenalized
+        target, precision = unpenalized.effect_prior(self.likelihood, spread)
+        precision = jnp.concatenate(
+            [precision, unpenalized.prior.draw_precision(free[unpenalized.effects :], noise)]
+        )
+        mean = jnp.pad(unpenalized.prior.mean, (unpenalized.effects, 0))
+        coefficients, tuning = GradientMove(target).step(
             jnp.concatenate([free, state.beta]),
             tuning,
             self.prior,
@@ -127,53 +178,20 @@ class MultivariateChain(Gibbs):
         )
         free, beta = jnp.split(coefficients, [len(free)])
         scales, natural = state.scales, self.likelihood.natural(coefficients)
-        if self.unpenalized.groups:
-            free, group_sd, natural = self._move_group_sd(free, group_sd, natural, noise)
+        if unpenalized.groups:
+            free, spread, natural = unpenalized.move_spread(self.likelihood, free, spread, natural, noise)
         if stretch := self.prior.stretch():
             part = self.likelihood.natural(jnp.concatenate([jnp.zeros_like(free), beta]))
-            factor = self._factors(natural, part, lambda factor: stretch(scales, factor[0])[1], 1, noise)[0]
+            factor = _factors(
+                self.likelihood, natural, part, lambda factor: stretch(scales, factor[0])[1], 1, noise
+            )[0]
             beta, scales = factor * beta, stretch(scales, factor)[0]
         scales = self.prior.update(scales, beta, state.sigma, noise)
-        state = State(beta, state.sigma, scales, Latent(free, group_sd, tuning))
+        state = State(beta, state.sigma, scales, Latent(free, spread, tuning))
         return state._replace(scales=self.prior.adapt(state, clock))
 
-    def _move_group_sd(
-        self, free: Array, group_sd: Array, natural: Array, noise: Noise
-    ) -> tuple[Array, Array, Array]:
-        groups, width = self.unpenalized.groups, self.unpenalized.group_scale
-        effects, fixed = jnp.split(free, [self.unpenalized.effects])
-        effects = effects.reshape(groups, -1)
-        group_sd = half_cauchy.update(group_sd, width, groups, (effects**2).sum(axis=0), noise)
-
-        def log_prior(factors: Array) -> Array:
-            return (half_cauchy.log_density(factors * group_sd, width) + jnp.log(factors)).sum()
-
-        part = self.likelihood.natural(jnp.pad(effects.ravel(), (0, len(fixed) + self.prior.size)))
-        factors = self._factors(natural, part, log_prior, len(group_sd), noise)
-        free = jnp.concatenate([(factors * effects).ravel(), fixed])
-        return free, factors * group_sd, natural + (factors[:, None] - 1) * part
-
-    def _factors(
-        self, natural: Array, part: Array, log_prior: Callable[[Array], Array], count: int, noise: Noise
-    ) -> Array:
-        """Walk on `count` log factors that stretch a part of f, and its prior's scale with it.
-
-        Given its coefficients a scale can hardly move, even where the data say little about it.
-        """
-
-        def evaluate(factors: Array) -> tuple[Array, tuple[()]]:
-            return self.likelihood.of_natural(natural + (factors[:, None] - 1) * part) + log_prior(
-                factors
-            ), ()
-
-        def propose(factors: Array, noise: Noise) -> Array:
-            chosen = jnp.arange(count) == jnp.floor(count * noise.uniform())
-            return factors * jnp.exp(any_step(noise, _SMALLEST_STEP, _LARGEST_STEP) * chosen)
-
-        return walk(evaluate, propose, jnp.ones(count), noise, _STRETCHES * min(count, 3))[0]
-
     def report(self, state: State, noise: Noise) -> Values:
-        values = self.unpenalized.report(self.units, state.latent.free, state.latent.group_sd, state.beta)
+        values = self.unpenalized.report(self.units, state.latent.free, state.latent.spread, state.beta)
         return self.prior.report(state.scales) | values
 
 

@@ -21,6 +21,7 @@ from ..._optimize.gradient_lasso import gradient_lasso
 from ..._results.estimates import Mode, Path
 from ..._sampling.kernel import Draws, Kernel
 from ..._storage.schema import saved
+from ..._terms.groups import GroupEffects
 from ..._terms.unpenalized import FreePrior
 from ...priors._lasso import Lasso
 from .._binary_response import event_label, read_binary, rows_spelt
@@ -32,6 +33,7 @@ from .estimates.likelihood import SMALLER_MODEL, PatternLikelihood
 from .estimates.maximum import required_maximum
 from .fit import MultivariateBernoulliFit
 from .gradient import CliqueLikelihood, GroupedCliqueLikelihood, LargeCliqueLikelihood
+from .group_terms import WithGroupTerms
 from .outcomes import CliqueFamily
 
 _LARGEST_DENSE_MASS = 400
@@ -73,6 +75,7 @@ class MultivariateBernoulli(CliqueFamily):
 
     name = "multivariate-bernoulli"
     fit_class = MultivariateBernoulliFit
+    takes_groups = True
     latent_variance = np.pi**2 / 3
     # An instance, so that `mode` can tell the default from a lasso that was asked for.
     default_prior = Lasso()
@@ -144,6 +147,13 @@ class MultivariateBernoulli(CliqueFamily):
             raise ValueError(f"the {self.name} model needs an intercept or a predictor that is not zero")
         if not design.intercept and self.intercept_prior is not None:
             raise ValueError("intercept_prior was given, but the model has no intercept")
+        if rows.groups and (self.group is not None or self.group_scale != 1):
+            raise ValueError("give groups in the formula, or by the family's group and group_scale, not both")
+        if any(not np.array_equal(term.codes, rows.groups[0].codes) for term in rows.groups):
+            raise ValueError(
+                f"the {self.name} family takes group terms on one grouping only: its step eliminates whole "
+                "groups, which crossed or nested ones overlap"
+            )
         count = len(self.cliques)
         _checks.fits_in_memory(
             f"{count:,} cliques in {len(rows):,} rows", 4 * count * len(rows), SMALLER_MODEL
@@ -181,15 +191,18 @@ class MultivariateBernoulli(CliqueFamily):
     def mode(self, problem: Problem[Self], search: str | None, seed: int) -> Mode:
         from .estimates.modes import mode  # scipy's optimisers are slow to import
 
+        _require_no_group_terms(problem.rows, "a mode")
         return mode(problem, search, seed)
 
     def path(self, problem: Problem[Self], request: PathRequest) -> Path:
         from .estimates.paths import path
 
+        _require_no_group_terms(problem.rows, "a path")
         return path(problem, request)
 
     def lasso_estimate(self, design: Design, rows: Rows, draws: Draws, lam: Any, sigma: float) -> np.ndarray:
         """The groups' deviations are held at their posterior means."""
+        _require_no_group_terms(rows, "select('lasso')")
         likelihood, layout, groups = (
             self._likelihood(design, rows, True),
             self.layout(design),
@@ -220,21 +233,24 @@ class MultivariateBernoulli(CliqueFamily):
                 y,
                 "Use a proper prior in place of 'flat'.",
             )
-        return Unpenalized(
-            self.free_prior(design),
-            len(self.cliques),
-            design.intercept,
-            len(self.group_levels),
-            self.group_scale,
-        )
+        shared = self.free_prior(design), len(self.cliques), design.intercept
+        if rows.groups:
+            return WithGroupTerms(*shared, rows.groups[0].count, self.group_scale, GroupEffects.of(rows))
+        return Unpenalized(*shared, len(self.group_levels), self.group_scale)
 
     def _likelihood(self, design: Design, rows: Rows, diagonal: bool) -> CliqueLikelihood:
         y = rows.y
         cliques, groups = self.cliques, len(self.group_levels)
+        codes, varying = rows.extras.get("group_codes"), np.ones((len(y), 1))
+        if rows.groups:
+            codes, groups = rows.groups[0].codes, rows.groups[0].count
+            varying = np.hstack([block.columns for block in GroupEffects.of(rows).blocks])
         columns = design.coefficient_rows(design.intercept)
         size = len(columns) * len(cliques)
         large = size > _LARGEST_DENSE_MASS and diagonal and not groups
-        mass = size * (len(columns) + len(cliques) if large else size + groups * len(cliques))
+        mass = size * (
+            len(columns) + len(cliques) if large else size + groups * varying.shape[1] * len(cliques)
+        )
         unions = min(len(cliques) ** 2, len(Cliques(cliques.size, 2 * cliques.order)))
         _checks.fits_in_memory(
             f"the curvature of {size:,} coefficients on {len(cliques):,} cliques",
@@ -251,5 +267,13 @@ class MultivariateBernoulli(CliqueFamily):
             pairs.reshape(cliques.unions.shape),
         )
         if groups:
-            return GroupedCliqueLikelihood(*parts, rows.extras["group_codes"], groups)
+            return GroupedCliqueLikelihood(*parts, codes, groups, varying)
         return LargeCliqueLikelihood(*parts) if large else CliqueLikelihood(*parts)
+
+
+def _require_no_group_terms(rows: Rows, result: str) -> None:
+    if rows.groups:
+        raise ValueError(
+            f"{result} has no place for a formula's group terms: use fit() and its draws, or for intercepts "
+            "in mode() and select(), the family's group="
+        )

@@ -9,6 +9,7 @@ import pandas as pd
 from ... import _checks
 from ..._core.likelihood import linear_predictor
 from ..._data.columns import level_codes
+from ..._data.groups import INTERCEPT
 from ..._data.rows import Rows
 from ..._results.fit import Fit
 from ..._results.pictures import Picture
@@ -62,6 +63,14 @@ class MultivariateBernoulliFit(PatternProbabilities, Fit):
 
     def _predictors(self, new: Any) -> tuple[CliqueFamily, Draws, Rows]:
         return self.family, self._posterior.joined(), self._problem.rows_to_predict(new)
+
+    def _effect_labels(self) -> list[tuple[str, ...]]:
+        own = [(str(self.family.group), level, INTERCEPT) for level in self.family.group_levels]
+        return [*super()._effect_labels(), *own]
+
+    def _groupings(self) -> dict[str, np.ndarray]:
+        group = self.family.group
+        return super()._groupings() if group is None else {group: self._problem.rows.extras["group_codes"]}
 
     def _scoring(self) -> Scoring:
         return _ByOutcome(self.family)

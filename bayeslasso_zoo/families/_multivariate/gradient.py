@@ -90,35 +90,49 @@ class LargeCliqueLikelihood(CliqueLikelihood):
 
 @dataclass(frozen=True)
 class GroupedCliqueLikelihood(CliqueLikelihood):
-    """Adds an intercept per group and clique. The cost of its mass is linear in the number of groups."""
+    """Adds effects (group, component, clique). The cost of its mass is linear in the number of groups."""
 
     codes: Any
     groups: int
+    varying: Any
+    """(row, component): the columns whose coefficients vary by group."""
+    effect_precision: Any = None
+    """Of a normal prior on each group's effects, which the density then includes."""
 
     @property
-    def _effects(self) -> int:
-        return self.groups * len(self.statistics)
+    def _shape(self) -> tuple[int, int]:
+        return self.groups, self.varying.shape[1] * len(self.statistics)
 
     def natural(self, coefficients: Array) -> Array:
-        effects, fixed = jnp.split(coefficients, [self._effects])
-        return super().natural(fixed) + effects.reshape(self.groups, -1)[self.codes].T
+        effects, fixed = jnp.split(coefficients, [math.prod(self._shape)])
+        of_rows = effects.reshape(self.groups, -1, len(self.statistics))[self.codes]
+        return super().natural(fixed) + (of_rows * self.varying[:, :, None]).sum(axis=1).T
+
+    def __call__(self, coefficients: Array) -> Array:
+        if self.effect_precision is None:
+            return super().__call__(coefficients)
+        effects = coefficients[: math.prod(self._shape)].reshape(self._shape)
+        return super().__call__(coefficients) - (effects @ self.effect_precision * effects).sum() / 2
 
     def curvature(self, coefficients: Array) -> Array:
         weights = self._weights(coefficients)
 
-        def by_group(weights: Array) -> Array:
-            return jax.ops.segment_sum(weights.transpose(2, 0, 1), self.codes, self.groups)
+        def by_group(column: Array) -> Array:
+            products = self.varying[:, :, None, None] * (weights * column).transpose(2, 0, 1)[:, None]
+            return jax.ops.segment_sum(products, self.codes, self.groups)
 
-        cross = lax.map(lambda column: by_group(weights * column), self.columns).transpose(1, 2, 0, 3)
-        return jnp.concatenate([by_group(weights).ravel(), cross.ravel(), self._information(weights).ravel()])
+        own, cross = (jnp.moveaxis(lax.map(by_group, rows), 0, 3) for rows in (self.varying.T, self.columns))
+        return jnp.concatenate([own.ravel(), cross.ravel(), self._information(weights).ravel()])
 
     def momentum(self, curvature: Array, precision: Array, noise: Noise) -> tuple[Array, Solver]:
-        count, cliques = self._effects, len(self.statistics)
-        shape, size = (self.groups, cliques), len(precision) - count
-        own, cross, fixed = _unpack(curvature, (*shape, cliques), (*shape, size), (size, size))
+        shape = self._shape
+        count, side = math.prod(shape), shape[1]
+        size = len(precision) - count
+        own, cross, fixed = _unpack(curvature, (*shape, side), (*shape, size), (size, size))
+        own = own if self.effect_precision is None else own + self.effect_precision
         diagonal = precision if precision.ndim == 1 else jnp.diag(precision)
         rest = precision[count:] if precision.ndim == 1 else precision[count:, count:]
-        lower, undo = _roots(own + jnp.eye(cliques) * (diagonal[:count].reshape(*shape, 1) + 1e-10))
+        lower, undo = _roots(own + jnp.eye(side) * (diagonal[:count].reshape(*shape, 1) + 1e-10))
         coupling = (undo @ cross).reshape(count, size)
         drawn, solve_fixed = super().momentum(fixed - coupling.T @ coupling, rest, noise)
 

@@ -8,9 +8,11 @@ from ..._core.likelihood import linear_predictor
 from ..._data.columns import level_codes
 from ..._data.design import Design
 from ..._data.encoder import Encoder, select_columns
+from ..._data.groups import GROUP_DIMS
 from ..._data.rows import Rows
 from ..._errors import DataWarning, warn
 from ..._sampling.kernel import Draws
+from ..._terms.group_draws import group_predictor
 from ..._terms.unpenalized import FreePrior
 from .._base import Family
 from .cliques import Cliques
@@ -78,6 +80,9 @@ class CliqueFamily(Family):
         if self.group is not None:
             codes = rows.extras["group_codes"]
             natural += draws["group_effect"][:, codes] * (codes >= 0)[:, None]
+        for k in range(natural.shape[-1] if rows.groups else 0):
+            own = {name: draws[name][..., k] for name in GROUP_DIMS if name in draws}
+            natural[..., k] += group_predictor(own, rows.groups, k)
         return natural.reshape(-1, natural.shape[-1]).T
 
     @property

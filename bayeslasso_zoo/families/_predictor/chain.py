@@ -23,6 +23,7 @@ from ..._sampling.moves.partners import Partners, can_pair, find_partners
 from ..._sampling.moves.predictor_likelihood import TallLikelihood, WideLikelihood
 from ..._sampling.moves.stretch import stretch_move
 from ..._sampling.triangular import symmetric_product
+from ..._terms.groups import GroupEffects
 from ..._terms.unpenalized import FreePrior
 from ..._variates.noise import Noise
 from .forms import GaussianForm
@@ -46,9 +47,9 @@ class Report(Node):
 
     @classmethod
     def with_r2(cls, design: Design, latent_variance: float) -> Self:
-        unit = len(design.X) * latent_variance
+        unit = design.count * latent_variance
         if len(design.active) > len(design.X):
-            return cls(design.intercept, columns=design.coefficient_rows(False) / math.sqrt(unit))
+            return cls(design.intercept, columns=design.weighted(design.active).T / math.sqrt(unit))
         return cls(design.intercept, gram=design.gram / unit)
 
     def __call__(self, units: Units, free: Array, beta: Array, sigma: Any = 1.0) -> Values:
@@ -152,7 +153,7 @@ class PredictorChain(Gibbs):
         if self.proposal is not None:
             state = self._propose(self.proposal, likelihood, state, noise, clock)
         elif self.moves:
-            state = _repeat(self.moves, partial(self._move_exactly, likelihood, clock), state, noise)
+            state = repeat(self.moves, partial(self._move_exactly, likelihood, clock), state, noise)
         if self.form is not None:
             state = self._gibbs(self.form, likelihood, state, noise)
         if state.latent.own:
@@ -167,7 +168,7 @@ class PredictorChain(Gibbs):
             working = cast(Tall, reduced.working)
             scales = move_scales(self.prior, state.scales, working, state.sigma, self.partners, stages, noise)
             state = state._replace(scales=scales)
-        state = _repeat(
+        state = repeat(
             1 if self.prior.has_dear_step else form.steps,
             lambda state, noise: form.step(self.prior, state, reduced.working, noise),
             state,
@@ -190,7 +191,7 @@ class PredictorChain(Gibbs):
         def move(state: State, noise: Noise) -> State:
             return _with_height(likelihood, self._move_exactly(likelihood, clock, state, noise))
 
-        return _repeat(moves, move, state, noise)
+        return repeat(moves, move, state, noise)
 
     def _move_exactly(self, likelihood: TallLikelihood, clock: Clock, state: State, noise: Noise) -> State:
         prior, free_prior, scales = self.prior, self.free_prior, state.scales
@@ -226,7 +227,7 @@ class PredictorChain(Gibbs):
         )
 
 
-def _repeat(times: int | Array, move: Callable[[State, Noise], State], state: State, noise: Noise) -> State:
+def repeat(times: int | Array, move: Callable[[State, Noise], State], state: State, noise: Noise) -> State:
     if isinstance(times, int) and times == 1:
         return move(state, noise)
     rounds = noise.rounds()
@@ -258,11 +259,19 @@ class PredictorModel(Hierarchy):
     values: Report
     free_prior: FreePrior
     likelihood: Any
+    groups: GroupEffects | None = None
 
     def sites(self) -> Values:
         beta, scales = self.prior.sites(jnp.ones(()))
         free, likelihood, own = self.free_prior.sites(), self.likelihood, {}
         if isinstance(likelihood, TallLikelihood):
             likelihood = likelihood.given(own := likelihood.objective.sites())
-        numpyro.factor("y", likelihood(jnp.concatenate([free, beta])))
+        coefficients = jnp.concatenate([free, beta])
+        if self.groups is None:
+            numpyro.factor("y", likelihood(coefficients))
+        else:
+            groups = self.groups.sites(1.0)
+            predictor = likelihood.predictor(coefficients) + self.groups.predictor(groups.effects)
+            numpyro.factor("y", likelihood.objective(predictor))
+            own = own | self.groups.report(groups, 1.0)
         return scales | own | self.values(self.units, free, beta)

@@ -10,7 +10,7 @@ import pandas as pd
 from jax import Array
 
 from ..._core.hierarchy import Hierarchy
-from ..._core.likelihood import linear_predictor, only_response
+from ..._core.likelihood import only_response
 from ..._core.obstacle import Obstacle
 from ..._core.prior import Prior
 from ..._core.problem import Problem
@@ -28,17 +28,20 @@ from ..._results.estimates import Mode, Path
 from ..._sampling.kernel import Draws, Kernel, Values
 from ..._sampling.moves.predictor_likelihood import Objective, TallLikelihood, WideLikelihood
 from ..._sampling.moves.sweep import SweptDesign
+from ..._terms.groups import GroupEffects
 from ..._terms.unpenalized import FreePrior
 from ..._variates.noise import Noise
 from .chain import Origin, PredictorChain, PredictorModel, Report
 from .forms import GaussianForm, NormalApproximation
+from .grouped import GroupedGibbs, GroupedGradients
 from .obstacles import separation
-from .rowwise import RowLoss, RowObjective, log_densities, typical_values
+from .rowwise import RowLoss, RowObjective, density_for, log_densities, typical_values
 from .sweeps.choice import SAMPLERS, should_sweep, sweep_cost
 from .sweeps.latent import AugmentedSweeps, GradientSweeps
 from .views import PredictorViews
 
 SweepParts = tuple[Prior, Units, Report, Origin, SweptDesign, float | None, float]
+_READ_ROWS = {"kernel", "model", "objective", "regression", "mean", "simulate", "log_likelihood"}
 
 
 class PredictorFamily(PredictorViews):
@@ -50,6 +53,15 @@ class PredictorFamily(PredictorViews):
     """What the predictors do when the likelihood rises without end."""
     bounded_slope: ClassVar[bool] = False
     """Whether the log likelihood is so gentle that a chain finds its way from a predictor of zero."""
+
+    takes_weights = takes_offset = takes_groups = True
+
+    def __init_subclass__(cls) -> None:
+        """A subclass that reads the rows in its own way must itself say which of their parts it honours."""
+        super().__init_subclass__()
+        if _READ_ROWS & vars(cls).keys():
+            for name in {"takes_weights", "takes_offset", "takes_trials", "takes_groups"} - vars(cls).keys():
+                setattr(cls, name, False)
 
     def code(self, column: pd.Series) -> np.ndarray:
         """Check the response, and return it as numbers."""
@@ -80,6 +92,8 @@ class PredictorFamily(PredictorViews):
 
     def check(self, design: Design, rows: Rows) -> None:
         super().check(design, rows)
+        if self.approximate and rows.groups:
+            raise ValueError("approximate=True has no place for group effects: fit the exact likelihood")
         if not self._fits_intercept(design) and not len(design.active):
             raise ValueError(f"the {self.name} model needs at least one predictor that varies")
 
@@ -87,14 +101,17 @@ class PredictorFamily(PredictorViews):
         return separation(self, design, rows, draws, self.separation)
 
     def mean(self, draws: Draws, rows: Rows) -> np.ndarray:
-        return self.expected(linear_predictor(draws, rows.X), _by_sample(draws))
+        return self.expected(self.link(draws, rows), _by_sample(draws))
 
     def simulate(self, draws: Draws, rows: Rows, rng: np.random.Generator) -> np.ndarray:
-        return np.asarray(self.draw(linear_predictor(draws, rows.X), _by_sample(draws), rng), float)
+        if rows.trials is not None:
+            return rng.binomial(rows.trials.astype(int), self.mean(draws, rows)) / rows.trials
+        return np.asarray(self.draw(self.link(draws, rows), _by_sample(draws), rng), float)
 
     def log_likelihood(self, draws: Draws, rows: Rows) -> np.ndarray:
         own = {name: draws[name] for name in self.parameters()}
-        return log_densities(self._unlabelled(), rows.y, linear_predictor(draws, rows.X), own)
+        each = log_densities(density_for(self._unlabelled(), rows), rows.y, self.link(draws, rows), own)
+        return each if rows.frequencies is None else rows.frequencies * each + rows.log_orders()
 
     def predictive_plot(self, draws: Draws, rows: Rows, names: list[str]) -> Any:
         from ..._plots.checks import distribution
@@ -106,15 +123,23 @@ class PredictorFamily(PredictorViews):
         return self
 
     def objective(self, rows: Rows) -> Objective:
-        return RowObjective(self._unlabelled(), rows.y)
+        return RowObjective.of(self._unlabelled(), rows)
 
     def augment(self, y: Array, predictor: Array, parameters: Values, noise: Noise) -> tuple[Array, Array]:
         """Latent (weights, targets), under which row i adds target eta - weight eta^2 / 2. Optional."""
         raise NotImplementedError
 
+    def augment_weighted(
+        self, y: Array, predictor: Array, parameters: Values, weights: Array, noise: Noise
+    ) -> tuple[Array, Array]:
+        """The same for rows whose log likelihood counts `weights` times. Optional."""
+        raise NotImplementedError
+
     @classmethod
-    def _augments(cls) -> bool:
-        return cls.augment is not PredictorFamily.augment
+    def _augments(cls, rows: Rows) -> bool:
+        if rows.frequencies is None:
+            return cls.augment is not PredictorFamily.augment
+        return rows.trials is None and cls.augment_weighted is not PredictorFamily.augment_weighted
 
     def gaussian_form(self, likelihood: TallLikelihood, sampler: str) -> GaussianForm | None:
         """The exact form for Gibbs steps, if the likelihood has one."""
@@ -130,24 +155,64 @@ class PredictorFamily(PredictorViews):
             raise ValueError(f"sampler={sampler!r} works on the exact likelihood, not with approximate=True")
         self._require_posterior(design, rows, prior)
         free_prior, origin = self._free_prior(design), self._origin(design, rows)
-        if not self.approximate and self._sweeps(design, prior, sampler):
+        if rows.groups:
+            return self._grouped_kernel(design, rows, prior, sampler, origin)
+        if not self.approximate and self._sweeps(design, rows, prior, sampler):
             parts = self._sweep_parts(design, prior, origin, conjugate=False)
-            chain = AugmentedSweeps if self._augments() else GradientSweeps
-            return chain(*parts, free_prior, self.objective(rows))
+            chain = AugmentedSweeps if self._augments(rows) else GradientSweeps
+            return chain(*parts, free_prior, self.objective(rows), shares=rows.frequencies)
         shared = prior, design.units, self._report(design), origin
         if self.approximate:
             return PredictorChain(*shared, self._approximation(design, rows), free_prior)
         likelihood, sampler = (
-            self._likelihood(design, rows, prior),
+            self._likelihood(design, rows, prior).padded(),
             "auto" if sampler in SAMPLERS else sampler,
         )
-        form = self.gaussian_form(likelihood, sampler)
+        form = None
+        if rows.frequencies is None or self._augments(rows):
+            form = self.gaussian_form(likelihood, sampler)
+        elif sampler != "auto":
+            raise ValueError(
+                f"sampler={sampler!r} needs one latent variable for each observation, which weights and "
+                "trials do not give: use sampler='auto'"
+            )
         if prior.has_point_mass:  # which no gradient move can leave
             return PredictorChain(*shared, form, free_prior, likelihood)
         return PredictorChain.suited_to(*shared, form, free_prior, likelihood, sampler)
 
-    def _sweeps(self, design: Design, prior: Prior, sampler: str) -> bool:
-        if not prior.has_point_mass or self._augments():
+    def _grouped_kernel(
+        self, design: Design, rows: Rows, prior: Prior, sampler: str, origin: Origin
+    ) -> Kernel:
+        parts = prior, design.units, self._report(design), origin, self._free_prior(design)
+        if self._augments(rows):
+            return GroupedGibbs(*parts, *self._grouped_parts(design, rows, sampler))
+        if prior.has_point_mass or sampler not in ("auto", *SAMPLERS):
+            subject = f"the {prior.name} prior" if prior.has_point_mass else f"sampler={sampler!r}"
+            raise ValueError(
+                f"beside group effects, {subject} needs a likelihood with Gaussian latent variables, "
+                f"which the {self.name} family lacks for these rows: use the horseshoe with sampler='auto'"
+            )
+        return GroupedGradients(*parts, *self._grouped_parts(design, rows, sampler))
+
+    def _grouped_parts(
+        self, design: Design, rows: Rows, sampler: str
+    ) -> tuple[Objective, np.ndarray, GroupEffects]:
+        if sampler == "sweep":
+            raise ValueError("sampler='sweep' has no step for group effects: use sampler='auto'")
+        require_room_for_gram(len(design.active) + 1, copies=8)
+        objective, columns = self.objective(rows), design.coefficient_rows(self._fits_intercept(design))
+        padded, groups = (
+            TallLikelihood(objective, columns).padded(),
+            GroupEffects.of(rows, not self.has_intercept),
+        )
+        return (
+            padded.objective,
+            np.ascontiguousarray(padded.columns.T),
+            groups.padded(padded.columns.shape[1]),
+        )
+
+    def _sweeps(self, design: Design, rows: Rows, prior: Prior, sampler: str) -> bool:
+        if not prior.has_point_mass or self._augments(rows):
             return should_sweep(design, prior, sampler, conjugate=False)
         if sampler not in ("auto", "sweep"):
             raise ValueError(
@@ -169,7 +234,10 @@ class PredictorFamily(PredictorViews):
         likelihood = self._likelihood(design, rows, prior)
         target = self._approximation(design, rows) if self.approximate else likelihood
         X = design.standardized(design.penalized)
-        return PredictorModel(prior, design.units, X, self._report(design), self._free_prior(design), target)
+        groups = GroupEffects.of(rows) if rows.groups else None
+        return PredictorModel(
+            prior, design.units, X, self._report(design), self._free_prior(design), target, groups
+        )
 
     def _fits_intercept(self, design: Design) -> bool:
         return self.has_intercept and design.intercept
@@ -189,16 +257,16 @@ class PredictorFamily(PredictorViews):
         estimate, information = self.regression(design, rows).maximum(
             "approximate=True", "fit the exact likelihood"
         )
-        return NormalApproximation(estimate, len(rows) * information)
+        return NormalApproximation(estimate, rows.count * information)
 
     def _origin(self, design: Design, rows: Rows) -> Origin:
-        columns = Columns(design.matrix(design.active), self._fits_intercept(design))
-        spread = 0.5 / np.sqrt(columns.squares() / len(rows) * len(columns))
-        if self.bounded_slope:
+        columns = Columns(design.matrix(design.active), self._fits_intercept(design), design.root_weights)
+        spread = 0.5 / np.sqrt(columns.squares() / rows.count * len(columns))
+        if self.bounded_slope and rows.offset is None and rows.frequencies is None:
             return Origin(np.zeros(len(columns)), spread)
         regression = self.regression(design, rows)
         centre = regression.most_probable(Shrinkage(l2=spread[regression.free :] ** -2)).beta
-        errors = (len(rows) * regression.loss.expand(centre).diagonal() + spread**-2) ** -0.5
+        errors = (rows.count * regression.loss.expand(centre).diagonal() + spread**-2) ** -0.5
         return Origin(centre, np.minimum(2 * errors, spread))
 
     def _free_prior(self, design: Design) -> FreePrior:
@@ -218,7 +286,10 @@ class PredictorFamily(PredictorViews):
     def regression(self, design: Design, rows: Rows, own: Values | None = None) -> Regression:
         """For the optimisers. The family's parameters are held at `own`, or else at typical values."""
         columns = design.columns(self._fits_intercept(design))
-        loss = RowLoss(columns, self._unlabelled(), rows.y, typical_values(self) if own is None else own)
+        own = typical_values(self) if own is None else own
+        loss = RowLoss(
+            columns, density_for(self._unlabelled(), rows), rows.y, own, rows.frequencies, rows.offset
+        )
         return Regression(
             self, design, rows, loss, tolerance_for(columns), self._free_prior(design), self.separation
         )
@@ -230,6 +301,10 @@ class PredictorFamily(PredictorViews):
         """Those of the family's options that a path has no use for."""
         return {"approximate": self.approximate, "intercept_prior": self.intercept_prior}
 
+    def _require_no_groups(self, rows: Rows, result: str) -> None:
+        if rows.groups:
+            raise ValueError(f"a {result} cannot estimate the spread of group effects: use fit()")
+
     def _require_no_parameters(self, result: str) -> None:
         if own := self.parameters():
             raise ValueError(
@@ -239,6 +314,7 @@ class PredictorFamily(PredictorViews):
     def mode(self, problem: Problem[Self], search: str | None, seed: int) -> Mode:
         if search is not None:
             raise ValueError(f"search is for the multivariate-bernoulli family, not the {self.name}")
+        self._require_no_groups(problem.rows, "mode")
         self._require_no_parameters("mode")
         return find_mode(problem, self.regression(problem.design, problem.rows), seed)
 
@@ -247,10 +323,15 @@ class PredictorFamily(PredictorViews):
             raise ValueError(f"per_clique is for the multivariate-bernoulli family, not the {self.name}")
         if given := [option for option, value in self.sampling_options().items() if value]:
             raise ValueError(f"the family's {given[0]} has no meaning for a path: mode() and fit() use it")
+        self._require_no_groups(problem.rows, "path")
         self._require_no_parameters("path")
         return find_path(problem, self.regression, self.fold_classes(problem.rows), request)
 
     def lasso_estimate(self, design: Design, rows: Rows, draws: Draws, lam: Any, sigma: float) -> np.ndarray:
+        if rows.groups:  # held at their posterior means
+            held = {name: values.mean(axis=0, keepdims=True) for name, values in draws.items()}
+            zeros = {name: 0 * held[name] for name in ("beta", "intercept") if name in held}
+            rows = replace(rows, offset=self.link(held | zeros, rows)[0], groups=())
         # Dividing a column by its lambda leaves a lasso whose lambda is 1.
         scale = design.scale.copy()
         scale[design.penalized] *= lam

@@ -65,9 +65,7 @@ class Augmentation(GaussianForm):
     def reduce(self, likelihood: Any, free_prior: Any, coefficients: Array, noise: Noise) -> Reduced:
         columns, objective = likelihood.columns, likelihood.objective
         prior = free_prior.mean, free_prior.draw_precision(coefficients[: free_prior.size], noise)
-        weights, targets = objective.family.augment(
-            objective.y, likelihood.predictor(coefficients), objective.values, noise
-        )
+        weights, targets = objective.augment(likelihood.predictor(coefficients), noise)
         if isinstance(likelihood, WideLikelihood):
             return eliminate_wide(columns * jnp.sqrt(weights), targets / jnp.sqrt(weights), *prior)
         gram = (columns * weights) @ columns.T if self.gram is None else self.gram

@@ -21,7 +21,8 @@ def separation(family: Likelihood, design: Design, rows: Rows, draws: Draws, ver
     largest = {name: values[np.argsort(sizes)[-_TRIED:]] for name, values in draws.items()}
     if linear_predictor(largest, rows.X).std(axis=1).max() < _LEAST_PREDICTOR_SD:
         return None
-    magnified = {name: _MAGNIFICATION * largest[name] for name in ("beta", "intercept") if name in largest}
+    scaled = {"beta", "intercept", "group_effect"} & largest.keys()
+    magnified = {name: _MAGNIFICATION * largest[name] for name in scaled}
     with np.errstate(all="ignore"):
         near, far = (family.log_likelihood(at, rows).sum(axis=1) for at in (largest, largest | magnified))
     if not (np.isfinite(far) & (far >= near)).any():

@@ -12,6 +12,8 @@ import numpyro.distributions as dist
 from jax import Array
 from numpyro.distributions.transforms import biject_to
 
+from ..._data.rows import Rows
+from ..._node import Node
 from ..._optimize.losses import PredictorLoss
 from ..._optimize.quadratic import Quadratic
 from ..._runtime import float64
@@ -32,6 +34,27 @@ class RowDensity(Protocol):
     def parameters(self) -> Mapping[str, dist.Distribution]: ...
 
 
+@dataclass(frozen=True)
+class Shares(Node):
+    """A two-valued family's log likelihood for each trial, where y is the share of trials that succeed."""
+
+    family: RowDensity
+
+    def log_density(self, y: Array, predictor: Array, parameters: Values) -> Array:
+        success, failure = (
+            self.family.log_density(jnp.full_like(y, v), predictor, parameters) for v in (1, 0)
+        )
+        return y * success + (1 - y) * failure
+
+    def parameters(self) -> Mapping[str, dist.Distribution]:
+        return self.family.parameters()
+
+
+def density_for(family: RowDensity, rows: Rows) -> RowDensity:
+    """What each of a row's `frequencies` adds to the log likelihood."""
+    return family if rows.trials is None else Shares(family)
+
+
 def typical_values(family: RowDensity, near_zero: Callable[[Any], Any] = np.zeros) -> Values:
     """The family's parameters, where their images on the real line are near zero."""
     with float64():
@@ -43,12 +66,41 @@ def typical_values(family: RowDensity, near_zero: Callable[[Any], Any] = np.zero
 class RowObjective(Objective):
     """The family's own parameters walk on the real line, one at a time."""
 
-    family: RowDensity
+    family: Any
     y: Any
     values: Any = field(default_factory=dict)
+    frequencies: Any = None
+    offset: Any = None
+    real: Any = None
+    """Marks the rows that are not padding."""
+
+    @classmethod
+    def of(cls, family: RowDensity, rows: Rows) -> Self:
+        return cls(density_for(family, rows), rows.y, frequencies=rows.frequencies, offset=rows.offset)
+
+    def shifted(self, predictor: Array) -> Array:
+        return predictor if self.offset is None else predictor + self.offset
 
     def __call__(self, predictor: Array) -> Array:
-        return self.family.log_density(self.y, predictor, self.values).sum()
+        each = self.family.log_density(self.y, self.shifted(predictor), self.values)
+        each = each if self.frequencies is None else self.frequencies * each
+        return each.sum() if self.real is None else jnp.where(self.real, each, 0).sum()
+
+    def augment(self, predictor: Array, noise: Noise) -> tuple[Array, Array]:
+        """The family's latent (weights, targets), for the predictor without the offset."""
+        given = self.y, self.shifted(predictor), self.values
+        if self.frequencies is None:
+            weights, targets = self.family.augment(*given, noise)
+        else:
+            weights, targets = self.family.augment_weighted(*given, self.frequencies, noise)
+        return weights, targets if self.offset is None else targets - weights * self.offset
+
+    def padded(self, size: int) -> Self | None:
+        """Latent variables are drawn for the padding too, but its columns of zeros give them no say."""
+        rows = np.minimum(np.arange(size), len(self.y) - 1)
+        parts = {"y": self.y, "frequencies": self.frequencies, "offset": self.offset}
+        grown = {name: values[rows] for name, values in parts.items() if values is not None}
+        return self.evolve(**grown, real=np.arange(size) < len(self.y))
 
     def given(self, parameters: Values) -> Self:
         return self.evolve(values=parameters)
@@ -125,14 +177,18 @@ class RowLoss(PredictorLoss):
     family: RowDensity
     y: np.ndarray
     own: Values
+    frequencies: np.ndarray | None = None
+    offset: np.ndarray | None = None
 
     def _by_row(self, predictor: np.ndarray) -> np.ndarray:
         """Each row's share of the loss, of its score, and of its information."""
+        predictor = predictor if self.offset is None else predictor + self.offset
+        shares = 1 / len(self.y) if self.frequencies is None else self.frequencies / self.frequencies.sum()
         with float64():
             found = _expansion(
                 self.family, self.own, *(_padded(v, _LEAST_PADDED_ROWS) for v in (self.y, predictor))
             )
-        return np.asarray(found)[:, : len(self.y)] / len(self.y)
+        return np.asarray(found)[:, : len(self.y)] * shares
 
     def value(self, beta: np.ndarray) -> float:
         return float(self._by_row(self.predictor(beta))[0].sum())

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy.special
 
-from ..._core.likelihood import linear_predictor, only_response
+from ..._core.likelihood import full_predictor, only_response
 from ..._data.rows import Rows
 from ..._sampling.kernel import Draws
 from .._base import Family
@@ -17,7 +17,7 @@ class PredictorViews(Family):
         raise NotImplementedError
 
     def link(self, draws: Draws, rows: Rows) -> np.ndarray:
-        return linear_predictor(draws, rows.X)
+        return full_predictor(draws, rows)
 
     def with_responses(self, rows: Rows, responses: pd.DataFrame) -> Rows:
         """Held-out rows with their responses, coded as the fitted ones were."""
@@ -27,11 +27,11 @@ class PredictorViews(Family):
         """The usual measures of held-out rows beside the log loss, given their posterior `mean`."""
         if mean.shape != rows.y.shape:
             return {}
-        errors, variance = rows.y - mean, rows.y.var()
-        square = np.mean(errors**2)
+        errors, variance = rows.y - mean, rows.average((rows.y - rows.average(rows.y)) ** 2)
+        square = rows.average(errors**2)
         return {
             "rmse": np.sqrt(square),
-            "mae": np.abs(errors).mean(),
+            "mae": rows.average(np.abs(errors)),
             "r2": 1 - square / variance if variance else np.nan,
         }
 

@@ -1,7 +1,7 @@
 """What every chain of sweeps does, whatever turns its likelihood into weighted least squares."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, cast
 
 import jax
@@ -51,6 +51,8 @@ class SweepChain(Gibbs):
     latent_variance: float | None
     """For R^2, where the family has one; 1 if it has a sigma."""
     cost: float
+    shares: Any = field(default=None, kw_only=True)
+    """Of each row in the observations, if the rows are weighted."""
 
     def working(self, state: State, noise: Noise) -> Working:
         raise NotImplementedError
@@ -144,7 +146,7 @@ class SweepChain(Gibbs):
         )
         if self.latent_variance is not None:
             signal = (carried.free[first:] @ self.design.free[first:] + carried.signal) / state.sigma
-            ratio = (signal**2).mean() / self.latent_variance
+            ratio = jnp.average(signal**2, weights=self.shares) / self.latent_variance
             values["r2"] = ratio / (1 + ratio)
         return values if self.origin.sigma is None else values | {"sigma": state.sigma}
 

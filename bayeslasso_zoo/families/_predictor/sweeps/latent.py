@@ -30,7 +30,7 @@ class AugmentedSweeps(SweepChain):
 
     def working(self, state: State, noise: Noise) -> Working:
         objective, carried = self.objective, state.latent
-        weights, targets = objective.family.augment(objective.y, self.predictor(carried), carried.own, noise)
+        weights, targets = objective.given(carried.own).augment(self.predictor(carried), noise)
         precision = self.free_prior.draw_precision(carried.free, noise)
         return Working(targets / weights, weights, self.free_prior.mean, precision)
 
