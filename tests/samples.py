@@ -59,6 +59,7 @@ FITS = {family: _fit(formula, family=family) for family, formula in MODELS.items
     "groups": _fit(_PAIR, family=_GROUPED, prior="graph-laplacian"),
     "ordinal": _fit("größe ~ `<b>`", family=families.Ordinal(levels=["b", "ü", "<i>"])),
     "quantile": _fit("y ~ `<b>`", family=families.Quantile(q=0.8)),
+    "group-terms": _fit("y ~ `<b>` + offset(score) + (1 + `=A1 $x$` | größe)", weights="time"),
     "estimate": partial(blz.fit_estimate, {"<b>": 2.0, "score": 0.05}, np.diag([0.1, 0.2]), **_SHORT),
 }
 ESTIMATES = {

@@ -10,7 +10,7 @@ _NOT_OFFERED = (
 _ADVICE = {
     "binomial|bernoulli|binary": (
         "for a response with two values use 'logit', or 'probit' for that link; counts out of several "
-        "trials need one row per trial"
+        "trials are written cbind(successes, failures) ~ ..."
     ),
     "logistic|binomiallogit|binomiallinklogit": "that model is named 'logit' here",
     "binomialprobit|binomiallinkprobit": "that model is named 'probit' here",

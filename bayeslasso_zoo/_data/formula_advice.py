@@ -12,7 +12,7 @@ _NOT_SUPPORTED = {
     "tt": "an effect that changes with time",
     **dict.fromkeys(["te", "ti", "t2", "lo", "pspline", "gp", "mo"], "this kind of smooth term"),
 }
-_REFERENCE = "make the column a pandas Categorical, whose first category is the reference"
+_REFERENCE = "use C(g, reference='b')"
 _REMEDIES = {
     **dict.fromkeys(["factor", "as.factor", "as.character"], "use C()"),
     **dict.fromkeys(["relevel", "Treatment"], _REFERENCE),
@@ -49,7 +49,10 @@ def refuse_foreign_call(name: str, arguments: int) -> None:
     if name in _NOT_SUPPORTED:
         raise ValueError(f"{name}() is not supported yet: a formula cannot hold {_NOT_SUPPORTED[name]}")
     if name == "Surv" and arguments > 2:
-        raise ValueError("Surv() with entry times, intervals or a type of censoring is not supported yet")
+        raise ValueError(
+            "a formula cannot call 'Surv': for entry times write 'start + stop + status ~ ...' with "
+            "family='cox'; left and interval censoring are not supported yet"
+        )
     if name == "Surv":
         raise ValueError("a formula cannot call 'Surv': write 'time + status ~ ...' with family='cox'")
     if name in _REMEDIES:

@@ -16,7 +16,6 @@ from .._core.hierarchy import Hierarchy
 from .._core.likelihood import only_response
 from .._core.obstacle import Obstacle
 from .._core.prior import Prior
-from .._data.annex import annex_of
 from .._data.columns import is_categorical, levels_of
 from .._data.design import Design
 from .._data.layout import Trait
@@ -35,7 +34,7 @@ from ._predictor.chain import Origin, PredictorChain, Report
 from ._predictor.family import PredictorFamily
 from ._predictor.forms import Conjugate
 from ._predictor.grouped import GroupedGibbs
-from ._predictor.obstacles import collapse_of_sigma
+from ._predictor.obstacles import collapse_of_sigma, require_shared_groups
 from ._predictor.sweeps.choice import should_sweep
 from ._predictor.sweeps.gaussian import GaussianSweeps
 
@@ -76,12 +75,7 @@ class Gaussian(PredictorFamily):
 
     def check(self, design: Design, rows: Rows) -> None:
         design.require_identified_free_terms()
-        for term, member in zip(annex_of(design.encoder).groups, rows.groups, strict=True):
-            if term.encoder.intercept and np.bincount(member.codes, rows.weights).max() <= 1:
-                raise ValueError(
-                    f"every row has its own {term.grouping.name!r}, so those group effects cannot be told "
-                    "from the errors"
-                )
+        require_shared_groups(design, rows)
         if rows.offset is not None and np.ptp(rows.net_y) <= 4 * np.finfo(float).eps * np.abs(rows.y).max():
             raise ValueError("the response less the offset is constant, so there is nothing to explain")
         if _residual_count(design) < 1 and rows.weights is not None:
@@ -187,7 +181,7 @@ def _refuse_classes(column: pd.Series, name: str) -> None:
         remedy = (
             "choose family='logit' or 'probit'"
             if len(levels) == 2
-            else "family='rank-probit' fits a choice among unordered classes; ordinal models are not offered"
+            else "choose family='ordinal' if they have an order, and otherwise 'rank-probit'"
         )
         raise ValueError(
             f"the response {name!r} has the classes {listing(levels)}, but the gaussian family, which is "

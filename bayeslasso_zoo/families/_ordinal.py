@@ -73,6 +73,7 @@ class Ordinal(ProfiledFamily):
     fit_class = OrdinalFit
     has_r2 = True
     bounded_slope = True
+    takes_weights = takes_offset = takes_groups = True
     separation = "separate the classes"
     dims: ClassVar = {"beta": ("term",), "cutpoints": ("cutpoint",)}
 
@@ -223,7 +224,10 @@ class Ordinal(ProfiledFamily):
 
     def measures(self, draws: Draws, rows: Rows, mean: np.ndarray) -> dict[str, float]:
         errors = np.cumsum(mean, axis=1) - (rows.y[:, None] <= np.arange(len(self.levels)))
-        return {"accuracy": np.mean(mean.argmax(axis=1) == rows.y), "rps": np.mean(errors[:, :-1] ** 2)}
+        return {
+            "accuracy": rows.average(mean.argmax(axis=1) == rows.y),
+            "rps": rows.average((errors[:, :-1] ** 2).mean(axis=1)),
+        }
 
     def fold_classes(self, rows: Rows) -> Classes:
         return Classes(rows.y, suffice=lambda classes: len(np.unique(classes)) == len(self.levels))

@@ -37,7 +37,7 @@ def _expansion(objective: Any, names: tuple[str, ...], free: Array, predictor: A
     laws = {name: objective.family.parameters()[name] for name in names}
 
     def loss(free: Array, predictor: Array) -> Array:
-        return -objective.given(objective.values | _constrained(laws, free))(predictor) / len(predictor)
+        return -objective.given(objective.values | _constrained(laws, free))(predictor) / objective.count
 
     def slopes(free: Array) -> tuple[Any, Any]:
         value, (in_free, in_rows) = jax.value_and_grad(loss, (0, 1))(free, predictor)

@@ -6,6 +6,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from .._core.likelihood import linear_predictor
 from .._core.prior import Prior
 from .._core.problem import Problem
 from .._data.design import Design
@@ -24,6 +25,7 @@ class ProfiledFamily(PredictorFamily):
 
     holds_parameters: bool = False
     """Set on a copy whose `regression` keeps them at typical values, which is enough to set a chain up."""
+    takes_weights = takes_offset = takes_groups = True
 
     def reported(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The intercept and the parameters as users see them, with any leading axes."""
@@ -34,7 +36,7 @@ class ProfiledFamily(PredictorFamily):
         if not (names := tuple(self.parameters())):
             return self.reported(fits)
         profile = Profile(self.objective(rows), names)
-        found = [profile.best(predictor)[0] for predictor in self.link(fits, rows)]
+        found = [profile.best(predictor)[0] for predictor in linear_predictor(fits, rows.X)]
         return self.reported({**fits, **{name: np.array([own[name] for own in found]) for name in names}})
 
     def regression(self, design: Design, rows: Rows, own: Values | None = None) -> Regression:

@@ -50,6 +50,7 @@ class Quantile(ScaleFamily):
 
     name = "quantile"
     fit_class = QuantileFit
+    takes_weights = takes_offset = takes_groups = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -73,17 +74,25 @@ class Quantile(ScaleFamily):
         return jnp.log(self.q * (1 - self.q) / sigma) - self.pinball(y - predictor) / sigma
 
     def augment(self, y: Array, predictor: Array, parameters: Values, noise: Noise) -> tuple[Array, Array]:
+        return self.augment_weighted(y, predictor, parameters, jnp.ones(()), noise)
+
+    def augment_weighted(
+        self, y: Array, predictor: Array, parameters: Values, weights: Array, noise: Noise
+    ) -> tuple[Array, Array]:
         """The loss is |error| / 2, which is a mixture of squares, plus (q - 1/2) error, which is linear."""
         sigma = parameters["sigma"]
-        weights = inverse_gaussian(2 * jnp.abs(y - predictor) / sigma, 0.25, noise)
-        return weights, weights * y + (self.q - 0.5) * sigma
+        latent = inverse_gaussian(2 * jnp.abs(y - predictor) / (weights * sigma), weights**2 / 4, noise)
+        return latent, latent * y + weights * (self.q - 0.5) * sigma
 
     def draw(self, predictor: np.ndarray, parameters: Draws, rng: np.random.Generator) -> np.ndarray:
         above, below = rng.exponential(size=(2, *predictor.shape))
         return predictor + parameters["sigma"] * (above / self.q - below / (1 - self.q))
 
     def measures(self, draws: Draws, rows: Rows, mean: np.ndarray) -> dict[str, float]:
-        return {"pinball": self.pinball(rows.y - mean).mean(), "share_below": np.mean(rows.y < mean)}
+        return {
+            "pinball": rows.average(self.pinball(rows.y - mean)),
+            "share_below": rows.average(rows.y < mean),
+        }
 
     def residuals(self, draws: Draws, rows: Rows, rng: np.random.Generator) -> tuple[np.ndarray, str]:
         """The model claims only that a share q of them is negative."""
@@ -113,8 +122,8 @@ class _QuantileRegression(ScaleRegression):
             raise ValueError("a mode of the quantile family takes only the flat and lasso priors: use fit()")
         rates = shrinkage.penalty(self.penalized, 1).l1
         beta = self._solve(rates)
-        loss = self.family.pinball(self.y - beta @ self.columns).sum() + rates @ np.abs(beta)
-        return beta, {"sigma": self.best_sigma(len(self.y) + charge[0], loss, 2 * charge[1])}
+        loss = self.copies @ self.family.pinball(self.y - beta @ self.columns) + rates @ np.abs(beta)
+        return beta, {"sigma": self.best_sigma(self.rows.count + charge[0], loss, 2 * charge[1])}
 
     def mode_given_sigma(self, shrinkage: Shrinkage, loss: Any = None) -> np.ndarray:
         """`shrinkage` is in the units of a sum of squares."""
@@ -124,7 +133,7 @@ class _QuantileRegression(ScaleRegression):
         """The dual has a score in [q - 1, q] for each row, and the coefficients are its multipliers."""
         q, spread, sparse = self.family.q, typical(self.y)[1], scipy.sparse
         balance = sparse.hstack([sparse.csr_array(np.asarray(self.columns)), sparse.identity(self.size)])
-        bounds = np.vstack([np.tile([q - 1, q], (len(self.y), 1)), np.c_[-rates, rates]])
+        bounds = np.vstack([np.outer(self.copies, [q - 1, q]), np.c_[-rates, rates]])
         cost, zeros = np.r_[-self.y / spread, np.zeros(self.size)], np.zeros(self.size)
         if not (found := scipy.optimize.linprog(cost, A_eq=balance, b_eq=zeros, bounds=bounds)).success:
             raise Stalled
@@ -135,15 +144,24 @@ class _QuantileRegression(ScaleRegression):
         q, errors, quantile = self.family.q, self.y - beta @ self.columns, scipy.special.ndtri
         z = quantile(q)
         reach = (
-            1.5 * quantile(0.975) ** 2 * np.exp(-(z**2)) / (2 * np.pi * (2 * z**2 + 1) * len(errors))
+            1.5 * quantile(0.975) ** 2 * np.exp(-(z**2)) / (2 * np.pi * (2 * z**2 + 1) * self.rows.count)
         ) ** (1 / 3)
         while reach >= min(q, 1 - q):
             reach /= 2
-        spread = min(errors.std(ddof=1), np.ptp(np.quantile(errors, [0.25, 0.75])) / 1.34 or np.inf)
+        spread = self._spread(errors)
         width = (quantile(q + reach) - quantile(q - reach)) * spread
         columns, density = (
             np.asarray(self.columns),
             np.exp(-((errors / width) ** 2) / 2) / (width * np.sqrt(2 * np.pi)),
         )
-        half = inverted(columns * density @ columns.T) @ columns
-        return q * (1 - q) * half @ half.T
+        half = inverted(columns * (self.copies * density) @ columns.T) @ columns
+        return q * (1 - q) * (half * self.copies) @ half.T
+
+    def _spread(self, errors: np.ndarray) -> float:
+        """The lesser of the standard deviation and its estimate from the quartiles, over repeated rows."""
+        count, order = self.rows.count, np.argsort(errors)
+        deviation = np.sqrt(np.cov(errors, aweights=self.copies, ddof=0) * count / (count - 1))
+        ends = np.cumsum(self.copies[order])
+        ranks = np.maximum.accumulate(np.c_[ends - self.copies[order], ends - 1].ravel())
+        quartiles = np.interp((count - 1) * np.array([0.25, 0.75]), ranks, np.repeat(errors[order], 2))
+        return min(deviation, np.ptp(quartiles) / 1.34 or np.inf)

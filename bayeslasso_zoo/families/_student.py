@@ -50,6 +50,7 @@ class Student(ScaleFamily):
     df: float | None = None
 
     name = "student"
+    takes_weights = takes_offset = takes_groups = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -74,8 +75,13 @@ class Student(ScaleFamily):
         return parameters.get("df", self.df)
 
     def augment(self, y: Array, predictor: Array, parameters: Values, noise: Noise) -> tuple[Array, Array]:
+        return self.augment_weighted(y, predictor, parameters, jnp.ones(()), noise)
+
+    def augment_weighted(
+        self, y: Array, predictor: Array, parameters: Values, weights: Array, noise: Noise
+    ) -> tuple[Array, Array]:
         df, squares = self.freedom(parameters), ((y - predictor) / parameters["sigma"]) ** 2
-        weights = 2 * gamma(jnp.full(squares.shape, (df + 1) / 2), noise) / (df + squares)
+        weights = 2 * gamma(jnp.full(squares.shape, weights * (df + 1) / 2), noise) / (df + squares)
         return weights, weights * y
 
     def draw(self, predictor: np.ndarray, parameters: Draws, rng: np.random.Generator) -> np.ndarray:
@@ -90,14 +96,16 @@ class Student(ScaleFamily):
             return found
         profile = Profile(self.objective(problem.rows), ("df",))
         profile.hold({"sigma": found.sigma})
-        return replace(found, parameters=profile.best(found.predict())[0])
+        return replace(
+            found, parameters=profile.best(problem.rows.X @ found.beta + (found.intercept or 0.0))[0]
+        )
 
 
 class _StudentRegression(ScaleRegression):
     """By EM: weighted least squares at the weights' means. The likelihood can have other maxima."""
 
     def climb(self, shrinkage: Shrinkage, charge: tuple[float, float]) -> tuple[np.ndarray, dict[str, Any]]:
-        family, count, beta = self.family, len(self.y), np.zeros(self.size)
+        family, count, beta = self.family, self.rows.count, np.zeros(self.size)
         own = {"sigma": typical(self.y)[1], "df": family.df or _FIRST_DF}
         profile = Profile(family.objective(self.rows), ("df",)) if family.df is None else None
         for _ in range(_MOST_ROUNDS):
@@ -116,7 +124,7 @@ class _StudentRegression(ScaleRegression):
 
     def mode_given_sigma(self, shrinkage: Shrinkage, loss: Any = None) -> np.ndarray:
         """`shrinkage` is in the units of the sum of squares."""
-        beta, penalty = np.zeros(self.size), shrinkage.penalty(self.penalized, len(self.y))
+        beta, penalty = np.zeros(self.size), shrinkage.penalty(self.penalized, self.rows.count)
         for _ in range(_MOST_ROUNDS):
             last, beta = beta, self._reweighted(beta, self.held, penalty)[0]
             if self.loss.reach(beta - last) < 1e-8 * self.held["sigma"]:
@@ -124,8 +132,8 @@ class _StudentRegression(ScaleRegression):
         raise Stalled
 
     def _reweighted(self, beta: np.ndarray, own: Any, penalty: Any) -> tuple[np.ndarray, np.ndarray]:
-        df, count = self.family.freedom(own), len(self.y)
-        weights = (df + 1) / (df + ((self.y - beta @ self.columns) / own["sigma"]) ** 2)
+        df, count = self.family.freedom(own), self.rows.count
+        weights = self.copies * (df + 1) / (df + ((self.y - beta @ self.columns) / own["sigma"]) ** 2)
         squares = from_root(
             self.columns * np.sqrt(weights / count), self.columns @ (weights * self.y) / count
         )
@@ -136,8 +144,8 @@ class _StudentRegression(ScaleRegression):
         df, errors = own["df"], (self.y - beta @ self.columns) / own["sigma"]
         columns, curvature = np.asarray(self.columns), (df + 1) * (df - errors**2) / (df + errors**2) ** 2
         profile = Profile(
-            self.family.objective(replace(self.rows, y=errors)), tuple(self.family.parameters())
+            self.family.objective(replace(self.rows, y=errors, offset=None)), tuple(self.family.parameters())
         )
         shared = columns @ profile.best(np.zeros(len(errors)))[1]
-        information = columns * curvature @ columns.T - len(errors) * shared @ shared.T
+        information = columns * (self.copies * curvature) @ columns.T - self.rows.count * shared @ shared.T
         return own["sigma"] ** 2 * inverted(information)

@@ -161,6 +161,7 @@ def test_harmless_overlaps_are_quiet(data, terms):
         ("y ~ as.factor(a)", r"use C\(\)"),
         ("y ~ ns(a, 4)", "constraints='center'"),
         ("Surv(y, b) ~ a", r"time \+ status"),
+        ("Surv(b, y, c) ~ a", r"start \+ stop \+ status"),
     ],
 )
 def test_what_cannot_be_honoured_is_refused(data, formula, message):
@@ -172,7 +173,7 @@ def test_what_cannot_be_honoured_is_refused(data, formula, message):
     "formula",
     [
         "y + c ~ a + cluster(b)",
-        "Surv(b, y, c) ~ a",
+        "y + c ~ a + tt(b)",
     ],
 )
 def test_models_that_cannot_be_fitted_are_not_swapped_for_others(data, formula):

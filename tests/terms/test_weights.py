@@ -9,6 +9,7 @@ import xarray
 
 import bayeslasso_zoo as blz
 from bayeslasso_zoo._api.options import build_problem
+from bayeslasso_zoo.families import Quantile
 from bayeslasso_zoo.priors import Lasso, Ridge
 from bayeslasso_zoo.sklearn import ShrinkageRegressor
 
@@ -72,6 +73,37 @@ def test_a_weighted_gaussian_fit_has_the_draws_of_repeated_rows(table, prior):
     np.testing.assert_allclose(found.predict(table), expected.predict(table) + table.o, rtol=1e-6)
     each = expected.log_likelihood().sum(axis=2)
     np.testing.assert_allclose(found.log_likelihood().sum(axis=2), each, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("response", "family"),
+    [
+        ("dead", "poisson"),
+        *(
+            pytest.param(*row, marks=pytest.mark.exhaustive)
+            for row in [("n", "negative-binomial"), ("I(n % 3)", "ordinal"), ("y", "student")]
+        ),
+        ("y", Quantile(q=0.3)),
+    ],
+)
+def test_weights_and_offsets_in_the_other_families(table, response, family):
+    """An offset that is a column only lowers that column's coefficient."""
+    options = {"family": family, "prior": "flat"}
+    found = blz.mode(f"{response} ~ a + o + offset(o)", table, weights="w", **options)
+    expected = blz.mode(f"{response} ~ a + o", repeated(table), **options)
+    np.testing.assert_allclose(found.coef + np.array([0, 1]), expected.coef, atol=1e-5)
+    np.testing.assert_allclose(found.se, expected.se, rtol=1e-4)
+    assert found.log_likelihood == pytest.approx(expected.log_likelihood)
+
+
+def test_an_offset_and_strata_in_the_cox_model(table, tmp_path):
+    found = blz.mode("n + z ~ a + offset(o) + strata(w)", table, family="cox", prior="flat")
+    expected = sm.PHReg(table.n, table[["a"]], table.z, strata=table.w, offset=table.o, ties="efron").fit()
+    np.testing.assert_allclose([found.coef, found.se], [expected.params, expected.bse], 1e-5)
+    found.save(tmp_path / "mode.nc")
+    np.testing.assert_array_equal(blz.load(tmp_path / "mode.nc").predict(table[["a", "o"]]), found.predict())
+    with pytest.raises(ValueError, match="row 0, 'w' names a stratum that the fit has not seen"):
+        found.predict({"a": [0], "o": [0], "w": [9]})
 
 
 @pytest.mark.parametrize("link", ["logit", "probit"])

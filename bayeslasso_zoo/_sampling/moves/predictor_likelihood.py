@@ -59,6 +59,23 @@ class Objective(Node):
 
 
 @dataclass(frozen=True)
+class Shifted(Objective):
+    """An objective at fixed parameters, with something added to its predictor."""
+
+    objective: Objective
+    shift: Any
+
+    def __call__(self, predictor: Array) -> Array:
+        return self.objective(predictor + self.shift)
+
+    def weights(self, predictor: Array) -> Array:
+        return self.objective.weights(predictor + self.shift)
+
+    def root(self, columns: Array, weights: Array) -> Array:
+        return self.objective.root(columns, weights)
+
+
+@dataclass(frozen=True)
 class TallLikelihood(LogLikelihood):
     objective: Objective
     columns: Any

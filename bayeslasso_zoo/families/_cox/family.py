@@ -17,7 +17,7 @@ from ..._errors import ConvergenceWarning, DataWarning, listing, warn
 from ..._estimates.regression import Regression, tolerance_for
 from ..._estimates.tuning import Classes
 from ..._sampling.kernel import Draws, Values
-from ..._sampling.moves.predictor_likelihood import Objective
+from ..._sampling.moves.predictor_likelihood import Objective, Shifted
 from ..._storage.schema import saved
 from .._binary import new_events
 from .._binary_response import NAME_THE_EVENT, find_event, read_levels, usual_event
@@ -62,7 +62,7 @@ class Cox(EventFamily):
     independent_rows = False
     latent_variance = math.pi**2 / 6
     separation = "rank some events perfectly"
-    takes_strata = True
+    takes_strata = takes_offset = takes_groups = True
     has_starts = False
     """Whether y has the starts as a third column, after the time and the status."""
 
@@ -114,7 +114,8 @@ class Cox(EventFamily):
 
     def objective(self, rows: Rows) -> Objective:
         sets = risk_sets(rows)
-        return IntervalLikelihood.of(sets, rows) if isinstance(sets, Intervals) else PartialLikelihood(sets)
+        own = IntervalLikelihood.of(sets, rows) if isinstance(sets, Intervals) else PartialLikelihood(sets)
+        return own if rows.offset is None else Shifted(own, rows.offset)
 
     def regression(self, design: Design, rows: Rows, own: Values | None = None) -> Regression:
         loss = cox_loss(columns := design.coefficient_rows(False), rows)

@@ -1,6 +1,7 @@
 """The partial likelihood for modes and paths: in NumPy, because every fold has a shape of its own."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +18,10 @@ class CoxLoss(PredictorLoss):
     """Efron's partial likelihood. The columns' rows are in the order of the risk sets."""
 
     sets: RiskSets
+    offset: Any = 0.0
 
     def value(self, beta: np.ndarray) -> float:
-        predictor = self.predictor(beta)
+        predictor = self.predictor(beta) + self.offset
         terms = predictor + self.sets.log_hazard_steps(predictor[None])[0]
         return float(-terms[self.sets.event > 0].sum() / len(predictor))
 
@@ -28,10 +30,14 @@ class CoxLoss(PredictorLoss):
         return np.exp(predictor + self.sets.log_exposure(self.sets.log_hazard_steps(predictor[None]))[0])
 
     def score(self, beta: np.ndarray) -> np.ndarray:
-        return self.columns @ (self.sets.event - self._expected(self.predictor(beta))) / len(self.sets.event)
+        return (
+            self.columns
+            @ (self.sets.event - self._expected(self.predictor(beta) + self.offset))
+            / len(self.sets.event)
+        )
 
     def expand(self, beta: np.ndarray) -> Quadratic:
-        (size, rows), predictor = self.columns.shape, self.predictor(beta)
+        (size, rows), predictor = self.columns.shape, self.predictor(beta) + self.offset
         expected = self._expected(predictor)
         score = self.columns @ (self.sets.event - expected) / rows
         # With more coefficients than rows, the information about the predictor is the smaller matrix.
@@ -68,4 +74,6 @@ class CoxRegression(Regression):
 
 def cox_loss(columns: np.ndarray, rows: Rows) -> CoxLoss:
     sets = risk_sets(rows)
-    return CoxLoss(columns.take(sets.order, axis=1), sets)
+    return CoxLoss(
+        columns.take(sets.order, axis=1), sets, 0.0 if rows.offset is None else rows.offset[sets.order]
+    )

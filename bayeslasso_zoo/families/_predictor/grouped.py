@@ -17,7 +17,7 @@ from ..._sampling.least_squares import Tall
 from ..._sampling.moves.collapsed import move_scales
 from ..._sampling.moves.gradient import GradientMove, LogLikelihood, Solver
 from ..._sampling.moves.partners import Partners, can_pair, find_partners
-from ..._sampling.moves.predictor_likelihood import Objective, TallLikelihood
+from ..._sampling.moves.predictor_likelihood import Objective, Shifted, TallLikelihood
 from ..._sampling.moves.stretch import stretch_move
 from ..._terms.elimination import eliminate
 from ..._terms.group_squares import Followers, GroupSquares, flattened, product, with_axis
@@ -136,12 +136,15 @@ class GroupedGibbs(GroupedChain):
             state, free, squares.sweep(effects, residual, lambda shape: state.sigma * noise.normal(shape))
         )
 
+    def prior_step(self, state: State, working: Tall, noise: Noise) -> State:
+        return self.prior.step(state, working, noise)
+
     def _prior_steps(self, state: State, working: Tall, noise: Noise) -> State:
         def step(state: State, noise: Noise) -> State:
             if self.partners is not None:
                 scales = move_scales(self.prior, state.scales, working, state.sigma, self.partners, 2, noise)
                 state = state._replace(scales=scales)
-            return self.prior.step(state, working, noise)
+            return self.prior_step(state, working, noise)
 
         cheap = len(self.X) > 10 * self.X.shape[1] and not self.prior.has_dear_step
         return repeat(_PRIOR_STEPS if cheap else 1, step, state, noise)
@@ -215,21 +218,12 @@ class GroupedGradients(GroupedChain):
             return state
         effects, free_prior = state.latent.groups.effects, cast(FreePrior, self.free_prior)
         likelihood = TallLikelihood(
-            _Beside(self.objective_at(state), self.groups.predictor(effects)), self.X.T
+            Shifted(self.objective_at(state), self.groups.predictor(effects)), self.X.T
         )
         free, beta, scales = stretch_move(
             likelihood, free_prior.log_density, stretch, state.latent.free, state.beta, state.scales, noise, 2
         )
         return _with(state._replace(beta=beta, scales=scales), free, effects)
-
-
-@dataclass(frozen=True)
-class _Beside(Objective):
-    objective: Objective
-    rest: Array
-
-    def __call__(self, predictor: Array) -> Array:
-        return self.objective(predictor + self.rest)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._core.likelihood import Likelihood, linear_predictor
 from ..._core.obstacle import Obstacle
+from ..._data.annex import annex_of
 from ..._data.design import Design
 from ..._data.rows import Rows
 from ..._sampling.kernel import Draws
@@ -40,6 +41,16 @@ def separation(family: Likelihood, design: Design, rows: Rows, draws: Draws, ver
         "priors.Horseshoe(slab=2.5) or priors.Lasso(lam=1).",
         runaway,
     )
+
+
+def require_shared_groups(design: Design, rows: Rows) -> None:
+    """For a family with a sigma."""
+    for term, member in zip(annex_of(design.encoder).groups, rows.groups, strict=True):
+        if term.encoder.intercept and np.bincount(member.codes).max() <= 1:
+            raise ValueError(
+                f"every row has its own {term.grouping.name!r}, so those group effects cannot be told "
+                "from the errors"
+            )
 
 
 def collapse_of_sigma(design: Design, rows: Rows, draws: Draws) -> Obstacle | None:

@@ -78,6 +78,12 @@ class RowObjective(Objective):
     def of(cls, family: RowDensity, rows: Rows) -> Self:
         return cls(density_for(family, rows), rows.y, frequencies=rows.frequencies, offset=rows.offset)
 
+    @property
+    def count(self) -> Any:
+        """Of the observations."""
+        each = jnp.ones(len(self.y)) if self.frequencies is None else self.frequencies
+        return jnp.sum(each, where=self.real)
+
     def shifted(self, predictor: Array) -> Array:
         return predictor if self.offset is None else predictor + self.offset
 

@@ -7,10 +7,13 @@ from jax import Array
 
 from ..._core.prior import Prior
 from ..._sampling.kernel import Clock, Scales, State, Values
+from ..._sampling.least_squares import Tall
 from ..._sampling.moves.metropolis import any_step, walk
+from ..._terms.group_covariance import inverted
 from ..._variates.noise import Noise
 from .._predictor.chain import PredictorChain
 from .._predictor.forms import GaussianForm
+from .._predictor.grouped import GroupedGibbs
 from .._predictor.rowwise import RowObjective
 from .._predictor.sweeps.latent import AugmentedSweeps
 from .forms import TiltedWeights
@@ -20,11 +23,6 @@ _ATTEMPTS = 8
 
 class ScaleObjective(RowObjective):
     family: Any
-
-    @property
-    def count(self) -> Any:
-        """Of the observations."""
-        return len(self.y)
 
     @property
     def sigma2_prior(self) -> tuple[Any, Any]:
@@ -65,6 +63,35 @@ class ScaleSweeps(AugmentedSweeps):
         carried = _mirrored(state).latent._replace(signal=factor * carried.signal)
         own = self.objective.given(carried.own).update(self.predictor(carried), noise)
         return state._replace(latent=carried._replace(own=own))
+
+
+class TiltedGroups(GroupedGibbs):
+    """Sigma is not conjugate, so it walks given the coefficients and the effects."""
+
+    def move(self, state: State, noise: Noise, clock: Clock) -> State:
+        predictor, (shape, rate), least = (
+            self.predictor(state),
+            self.objective.sigma2_prior,
+            self.objective.count**-0.5,
+        )
+        squares = sum(
+            ((own @ inverted(root).T) ** 2).sum() for own, root in zip(*state.latent.groups, strict=True)
+        )
+
+        def evaluate(log_sigma: Array) -> tuple[Array, Array]:
+            sigma = jnp.exp(log_sigma)
+            fit = self.objective_at(state._replace(sigma=sigma))(predictor)
+            fit += _log_prior(self.prior, state.scales, state.beta, sigma)
+            return fit - (2 * shape + self.groups.size) * log_sigma - (rate + squares / 2) / sigma**2, sigma
+
+        def propose(log_sigma: Array, noise: Noise) -> Array:
+            return log_sigma + any_step(noise, least, 4 * least)
+
+        sigma = walk(evaluate, propose, jnp.log(state.sigma), noise, _ATTEMPTS)[1]
+        return super().move(state._replace(sigma=sigma), noise, clock)
+
+    def prior_step(self, state: State, working: Tall, noise: Noise) -> State:
+        return TiltedWeights().step(self.prior, state, working, noise)
 
 
 def _mirrored(state: State) -> State:

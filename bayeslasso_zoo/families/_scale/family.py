@@ -17,12 +17,14 @@ from ..._data.rows import Rows
 from ..._lazy import dist
 from ..._sampling.kernel import Draws, Kernel
 from ..._sampling.moves.predictor_likelihood import Objective
+from ..._terms.groups import GroupEffects
 from ..._terms.unpenalized import FreePrior
 from .._predictor.chain import Origin
 from .._predictor.family import PredictorFamily
-from .._predictor.obstacles import collapse_of_sigma
+from .._predictor.grouped import GroupedGibbs
+from .._predictor.obstacles import collapse_of_sigma, require_shared_groups
 from .._predictor.sweeps.choice import SAMPLERS
-from .chain import ScaleChain, ScaleObjective, ScaleSweeps
+from .chain import ScaleChain, ScaleObjective, ScaleSweeps, TiltedGroups
 from .forms import LatentWeights, TiltedWeights
 from .model import ScaleModel
 
@@ -39,6 +41,7 @@ class ScaleFamily(PredictorFamily):
     sigma2_prior: tuple[float, float] | None = None
 
     latent_variance = None
+    takes_weights = takes_offset = takes_groups = True
 
     def __post_init__(self) -> None:
         if self.sigma2_prior is not None:
@@ -64,9 +67,10 @@ class ScaleFamily(PredictorFamily):
 
     def check(self, design: Design, rows: Rows) -> None:
         super().check(design, rows)
-        if len(rows) <= len(design.free) + design.intercept:
+        require_shared_groups(design, rows)
+        if rows.count <= len(design.free) + design.intercept:
             raise ValueError(
-                f"{len(rows)} rows cannot estimate sigma beside {len(design.free)} unpenalized columns"
+                f"{rows.count:g} rows cannot estimate sigma beside {len(design.free)} unpenalized columns"
             )
 
     def obstacle(self, design: Design, rows: Rows, draws: Draws) -> Obstacle | None:
@@ -92,11 +96,19 @@ class ScaleFamily(PredictorFamily):
     def kernel(self, design: Design, rows: Rows, prior: Prior, sampler: str) -> Kernel:
         self._require_posterior(design, rows, prior)
         flat, origin = self._free_prior(design), self._origin(design, rows)
-        if self._sweeps(design, prior, sampler):
+        if not rows.groups and self._sweeps(design, rows, prior, sampler):
             parts = self._sweep_parts(design, prior, origin, conjugate=False)
             return ScaleSweeps(*parts, flat, self.objective(rows))
         if sampler not in ("auto", *SAMPLERS):
             raise ValueError(f"sampler={sampler!r} does not serve the {self.name} family: use sampler='auto'")
+        if rows.groups:
+            shape, rate = self.sigma2_prior or (0.0, 0.0)
+            grouped = GroupedGibbs if self.is_symmetric else TiltedGroups
+            shared, posterior = (
+                (prior, design.units, self._report(design), origin),
+                (shape + (rows.count - flat.size) / 2, rate),
+            )
+            return grouped(*shared, None, *self._grouped_parts(design, rows, sampler), posterior)
         form = LatentWeights() if self.is_symmetric else TiltedWeights()
         likelihood = self._likelihood(design, rows, prior)
         return ScaleChain(prior, design.units, self._report(design), origin, form, flat, likelihood)
@@ -105,7 +117,13 @@ class ScaleFamily(PredictorFamily):
         self._require_posterior(design, rows, prior)
         X, likelihood = design.standardized(design.penalized), self._likelihood(design, rows, prior)
         return ScaleModel(
-            prior, design.units, X, self._report(design), self._origin(design, rows), likelihood
+            prior,
+            design.units,
+            X,
+            self._report(design),
+            self._origin(design, rows),
+            likelihood,
+            GroupEffects.of(rows) if rows.groups else None,
         )
 
     def _require_posterior(self, design: Design, rows: Rows, prior: Prior) -> None:
@@ -123,7 +141,10 @@ class ScaleFamily(PredictorFamily):
         return FreePrior.of(np.zeros(design.intercept + len(design.free)), np.inf, normal=True)
 
     def _origin(self, design: Design, rows: Rows) -> Origin:
-        columns, (middle, spread) = Columns(design.matrix(design.active), design.intercept), typical(rows.y)
+        columns, (middle, spread) = (
+            Columns(design.matrix(design.active), design.intercept),
+            typical(rows.net_y),
+        )
         centre = middle * (np.arange(len(columns)) < design.intercept)
         return Origin(centre, (columns.squares() / len(rows) * len(columns)) ** -0.5, spread)
 

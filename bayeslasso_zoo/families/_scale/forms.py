@@ -21,7 +21,7 @@ class LatentWeights(Augmentation):
     def reduce(self, likelihood: Any, free_prior: Any, coefficients: Array, noise: Noise) -> Reduced:
         columns, objective, flat = likelihood.columns, likelihood.objective, free_prior.mean
         predictor = likelihood.predictor(coefficients)
-        weights, targets = objective.family.augment(objective.y, predictor, objective.values, noise)
+        weights, targets = objective.augment(predictor, noise)
         if isinstance(likelihood, WideLikelihood):
             reduced = eliminate_wide(columns * jnp.sqrt(weights), targets / jnp.sqrt(weights), flat, None)
         else:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from ..._core.hierarchy import Hierarchy
 from ..._lazy import dist, numpyro
 from ..._sampling.kernel import Values
+from ..._terms.groups import GroupEffects
 from .._predictor.chain import Origin, Report
 
 
@@ -16,6 +17,7 @@ class ScaleModel(Hierarchy):
     values: Report
     origin: Origin
     likelihood: Any
+    groups: GroupEffects | None
 
     def sites(self) -> Values:
         # Sites are measured in the spread of y, so that NUTS sees the same problem in any units.
@@ -30,7 +32,14 @@ class ScaleModel(Hierarchy):
         free += spread * _flat("relative_free", free.shape) if len(free) else 0
         own = {name: numpyro.sample(name, law) for name, law in objective.beside_sigma().items()}
         own["sigma"] = sigma
-        numpyro.factor("y", self.likelihood.given(own)(jnp.concatenate([free, beta])))
+        predictor = self.likelihood.predictor(jnp.concatenate([free, beta]))
+        if self.groups is not None:
+            groups = self.groups.sites(sigma)
+            predictor, scales = (
+                predictor + self.groups.predictor(groups.effects),
+                scales | self.groups.report(groups, sigma),
+            )
+        numpyro.factor("y", objective.given(own)(predictor))
         return scales | own | self.values(self.units, free, beta)
 
 

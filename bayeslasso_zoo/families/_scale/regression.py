@@ -23,20 +23,25 @@ class ScaleRegression(Regression):
     _: KW_ONLY
     columns: Any
     y: np.ndarray
-    """Less its middle, which the intercept regains."""
+    """Less the offset, and less its middle, which the intercept regains."""
     middle: float
     held: Any
     """The family's parameters, where they are not to be estimated."""
 
     @classmethod
     def of(cls, family: Any, design: Design, rows: Rows, held: Any) -> Self:
-        columns, (middle, spread) = design.columns(design.intercept), typical(rows.y)
+        columns, (middle, spread) = design.columns(design.intercept), typical(rows.net_y)
         loss, middle = (
             from_root(columns * len(rows) ** -0.5, np.zeros(len(columns))),
             middle * design.intercept,
         )
         parts = family, design, rows, loss, spread * tolerance_for(columns)
-        return cls(*parts, columns=columns, y=rows.y - middle, middle=middle, held=held)
+        return cls(*parts, columns=columns, y=rows.net_y - middle, middle=middle, held=held)
+
+    @property
+    def copies(self) -> np.ndarray:
+        """How often each row counts."""
+        return np.ones(len(self.y)) if self.rows.weights is None else self.rows.weights
 
     def level(self, beta: np.ndarray) -> Any:
         return self.middle + beta[..., 0]

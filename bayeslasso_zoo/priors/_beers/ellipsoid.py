@@ -53,13 +53,16 @@ class Ellipsoid(Node):
         """In a Gaussian fit, S is what the unpenalised columns leave of the penalised ones."""
         design, isotropic = layout.design, Trait.CONJUGATE in layout.traits
         free = design.free if isotropic else design.free[:0]
-        if layout.size > layout.rows:
-            X, basis = design.standardized(design.penalized), np.linalg.qr(design.standardized(free))[0]
+        if layout.size > len(design.X):
+            X, basis = design.weighted(design.penalized), np.linalg.qr(design.weighted(free))[0]
             norms = np.linalg.norm(X, axis=0)
             _, singular, axes = np.linalg.svd((X - basis @ (basis.T @ X)) / norms, full_matrices=False)
             values = singular**2
         else:
-            k, gram = len(free), design.matrix(np.concatenate([free, design.penalized])).gram()
+            k, gram = (
+                len(free),
+                design.matrix(np.concatenate([free, design.penalized])).gram(weights=design.weights),
+            )
             norms = np.sqrt(np.diag(gram))
             gram, norms = gram / np.outer(norms, norms), norms[k:]
             values, axes = np.linalg.eigh(

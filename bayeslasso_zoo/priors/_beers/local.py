@@ -136,7 +136,7 @@ class BEERS(Ellipsoidal):
         ellipsoid, size = self._ellipsoid_of(layout), layout.size
         if self.signals is not None:
             sparsity.require_possible(size, self.signals, sparsity.SHARE)
-        signals = self.signals or sparsity.default_signals(size, layout.rows)
+        signals = self.signals or sparsity.default_signals(size, round(layout.rows))
         # A lone coefficient is fixed by R^2 up to its sign, whatever its variance.
         nu = self.nu or (sparsity.shape_for(size, signals) if size > 1 else 1.0)
         if nu * size < _LEAST_TOTAL_SHAPE:
