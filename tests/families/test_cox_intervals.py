@@ -6,6 +6,8 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.duration.hazard_regression import PHReg
+from statsmodels.duration.survfunc import SurvfuncRight
 
 import bayeslasso_zoo as blz
 from bayeslasso_zoo._data.rows import Rows
@@ -107,3 +109,30 @@ def test_a_fit_to_start_stop_times(tmp_path):
         assert fit.plot(kind)._repr_png_().startswith(b"\x89PNG")
     fit.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(blz.load(tmp_path / "fit.nc").survival(data[:2]), fit.survival(data[:2]))
+
+
+LUNG = "time + status ~ karno + age + strata(celltype)"
+
+
+def test_strata_agree_with_statsmodels():
+    data = real("survival", "veteran")
+    mode = blz.mode(LUNG, data, family="cox", prior="flat")
+    expected = PHReg(data.time, data[["karno", "age"]], data.status, strata=data.celltype, ties="efron").fit()
+    np.testing.assert_allclose([mode.coef, mode.se], [expected.params, expected.bse], 1e-6)
+    assert blz.path(LUNG, data, family="cox", count=5).coef["karno"] < 0
+
+
+@pytest.mark.exhaustive
+def test_each_stratum_has_its_own_curve(tmp_path):
+    data = real("survival", "veteran")
+    blz.fit(LUNG, data, family="cox", prior=blz.priors.Ridge(tau=1e-6)).save(tmp_path / "fit.nc")
+    fit, patients = blz.load(tmp_path / "fit.nc"), data.drop_duplicates("celltype")
+    curves = fit.survival(patients, times=[30, 100, 500])
+    for row, celltype in patients.celltype.items():
+        stratum = data[data.celltype == celltype]
+        observed = SurvfuncRight(stratum.time, stratum.status)
+        steps = np.searchsorted(observed.surv_times, [30, 100], side="right") - 1
+        np.testing.assert_allclose(curves[row].iloc[:2], observed.surv_prob[steps], atol=0.05)
+        assert np.isnan(curves.loc[500, row]) == (stratum.time.max() < 500)
+    with pytest.raises(ValueError, match="need the column in strata"):
+        fit.survival(patients.drop(columns="celltype"))

@@ -4,9 +4,10 @@ import numpy as np
 from scipy import stats
 
 from bayeslasso_zoo.families import NegativeBinomial, Ordinal, Poisson, Quantile, Student
-from bayeslasso_zoo.priors import Horseshoe, Lasso, Normal, Ridge, SpikeAndSlab
+from bayeslasso_zoo.priors import BEERS, Horseshoe, Lasso, Normal, Ridge, SpikeAndSlab
 
 from ..case import Case
+from .beers import local
 from .cox import cox_case, survival_response
 
 WIDE = (6, 9)
@@ -52,6 +53,8 @@ CASES = [
     Case("quantile-horseshoe-wide", HORSESHOE, QUANTILE, shape=WIDE),
     Case("quantile-normal", Normal(mean=1, cov=0.5), QUANTILE),
     Case("quantile-spike-and-slab", SpikeAndSlab(inclusion=0.5, tau=1), QUANTILE, sampler="sweep"),
+    local("student-beers", BEERS(a=2, b=2, nu=0.4, mu=0.5), family=STUDENT, iterations=60),
+    local("quantile-beers", BEERS(a=2, b=2, nu=0.4, mu=0.5), family=QUANTILE, iterations=60),
     cox_case("cox-start-stop", LASSO, response=spells, simulate=ranked_periods),
     Case("ordinal-lasso", LASSO, ORDINAL, response=classes),
     Case("ordinal-probit-ridge", Ridge(), Ordinal(link="probit", intercept_prior=(0, 1)), response=classes),
