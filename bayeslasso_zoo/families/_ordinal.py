@@ -79,8 +79,8 @@ class Ordinal(ProfiledFamily):
 
     def __init__(
         self,
-        *,
         link: Literal["logit", "probit"] = "logit",
+        *,
         levels: Iterable[Any] | None = None,
         intercept_prior: tuple[float, float] | None = None,
     ) -> None:

@@ -31,7 +31,7 @@ class QuantileFit(Fit):
 
 
 @saved("family:quantile", "q sigma2_prior", since=2)
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Quantile(ScaleFamily):
     """The q quantile of y is intercept + X beta.
 

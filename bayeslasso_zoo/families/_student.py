@@ -32,7 +32,7 @@ _MOST_ROUNDS, _FIRST_DF = 2000, 4.0
 
 
 @saved("family:student", "df sigma2_prior", since=2)
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Student(ScaleFamily):
     """y = intercept + X beta + sigma t, which gives outlying responses little weight.
 
