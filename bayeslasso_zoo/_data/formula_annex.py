@@ -71,6 +71,6 @@ def _bar(text: str, body: list[Token]) -> Bar:
         if bar.effects and bar.groups:
             return bar
     raise ValueError(
-        f"in the formula {shortened(text)}, a '|' belongs in a group term that is added in parentheses of "
-        "its own, as in 'y ~ x + (1 + x | g)'"
+        f"the formula {shortened(text)} must have the form 'response ~ terms', where a '|' belongs in a "
+        "group term that is added in parentheses of its own, as in 'y ~ x + (1 + x | g)'"
     )

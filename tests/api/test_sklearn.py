@@ -15,7 +15,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayeslasso_zoo.ConvergenceWarni
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("cls", [ShrinkageRegressor, ShrinkageClassifier])
 def test_estimator_checks(cls):
-    results = check_estimator(cls(Ridge(tau=1), chains=1, draws=50, warmup=50), on_fail=None)
+    alike = [f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse")]
+    expected = dict.fromkeys(alike, "weighted and repeated rows have one posterior, but not the same draws")
+    estimator = cls(Ridge(tau=1), chains=1, draws=50, warmup=50)
+    results = check_estimator(estimator, expected_failed_checks=expected, on_fail=None)
     assert {
         result["check_name"]: result["exception"] for result in results if result["status"] == "failed"
     } == {}
