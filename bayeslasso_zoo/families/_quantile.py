@@ -164,4 +164,4 @@ class _QuantileRegression(ScaleRegression):
         ends = np.cumsum(self.copies[order])
         ranks = np.maximum.accumulate(np.c_[ends - self.copies[order], ends - 1].ravel())
         quartiles = np.interp((count - 1) * np.array([0.25, 0.75]), ranks, np.repeat(errors[order], 2))
-        return min(deviation, np.ptp(quartiles) / 1.34 or np.inf)
+        return min(float(deviation), float(np.ptp(quartiles)) / 1.34 or np.inf)

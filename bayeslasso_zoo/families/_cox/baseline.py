@@ -34,7 +34,7 @@ class Baseline:
                     if level:
                         curves[:, 1:, row] = equal_tails(alive, level).T
             late = times > stratum.fitted.y[:, 0].max() * (1 + TIME_TOLERANCE)
-            curves[np.ix_(late, range(curves.shape[1]), held)] = np.nan
+            curves[np.ix_(late, np.arange(curves.shape[1]), held)] = np.nan
         return curves
 
     def event_times(self) -> np.ndarray:
