@@ -55,7 +55,9 @@ def given_effects(root: Array, effects: Array, noise: Noise) -> Array:
     return cholesky(effects.T @ effects, 2 * _FREEDOM * mixing) @ inverted(bartlett)
 
 
-def with_effects(root: Array, log_likelihood: Callable[[Array], Array], noise: Noise) -> Array:
+def with_effects(
+    root: Array, log_likelihood: Callable[[Array], Array], noise: Noise, cheap: bool = False
+) -> Array:
     """The non-centred update, in which the effects follow the factor (Yu and Meng 2011).
 
     It walks on the logarithm of the diagonal, and on the other entries relative to their row's diagonal.
@@ -74,4 +76,5 @@ def with_effects(root: Array, log_likelihood: Callable[[Array], Array], noise: N
         return position + any_step(noise, _SMALLEST_STEP, _LARGEST_STEP) * moved
 
     start = jnp.diag(jnp.log(jnp.diag(root))) + jnp.tril(root / jnp.diag(root)[:, None], -1)
-    return walk(evaluate, propose, start, noise, min(_ATTEMPTS_PER_ENTRY * len(entries), _MOST_ATTEMPTS))[1]
+    attempts = _MOST_ATTEMPTS if cheap else min(_ATTEMPTS_PER_ENTRY * len(entries), _MOST_ATTEMPTS)
+    return walk(evaluate, propose, start, noise, attempts)[1]

@@ -85,6 +85,25 @@ class Tie(Node):
     sets: tuple[Any, ...]
     """For each side, the set that each of its groups is in."""
     count: int
+    nested: bool = False
+    """Whether the first side is a term of one component, with at most one group in each set."""
+
+    def trade(self, effects: list[Array], roots: list[Array], sigma: Array, noise: Noise) -> None:
+        """Stretch the outer effects with their deviation, while the inner ones keep the predictor as it is.
+
+        The data pin only the sums, so no other move passes variance between the two terms quickly.
+        """
+        (outer, _), (inner, j) = self.sides
+        before, precision = roots[outer][0, 0], covariance.precision_of(roots[inner]) / sigma**2
+        units = jax.ops.segment_sum(effects[outer][:, 0] / before, self.sets[0], self.count)[self.sets[1]]
+        slope, curvature = units @ (effects[inner] @ precision[j]), precision[j, j] * units @ units
+
+        def of_inner(root: Array) -> Array:
+            return (change := root[0, 0] - before) * (slope - change * curvature / 2)
+
+        roots[outer] = covariance.with_effects(roots[outer], of_inner, noise, cheap=True)
+        effects[outer] *= roots[outer] / before
+        effects[inner] = effects[inner].at[:, j].add((before - roots[outer][0, 0]) * units)
 
     def shift(self, effects: list[Array], precisions: ByTerm, kick: Callable[[Any], Any]) -> None:
         sides = list(zip(self.sides, self.sets, (1, -1), strict=False))
@@ -104,12 +123,15 @@ def _ties(blocks: Sequence[Block], shift_is_free: bool) -> list[Tie]:
         for k, block in enumerate(blocks)
         if shift_is_free and (block.columns[:, 0] == 1).all()
     ]
-    for (k, one), (m, other) in itertools.combinations(enumerate(blocks), 2):
+    for (k, one), (m, other) in itertools.combinations(
+        sorted(enumerate(blocks), key=lambda b: b[1].count), 2
+    ):
         links = np.ones(len(one.codes)), (one.codes, one.count + other.codes)
         graph = scipy.sparse.coo_array(links, (one.count + other.count,) * 2)
         count, sets = scipy.sparse.csgraph.connected_components(graph, directed=False)
+        nested = one.width == 1 and len(np.unique(sets[: one.count])) == one.count
         found += [
-            Tie(((k, i), (m, j)), tuple(np.split(sets, [one.count])), int(count))
+            Tie(((k, i), (m, j)), tuple(np.split(sets, [one.count])), int(count), nested)
             for i, j in itertools.product(range(one.width), range(other.width))
             if np.array_equal(one.columns[:, i], other.columns[:, j])
         ]
@@ -174,6 +196,9 @@ class GroupEffects(Node):
 
             roots[k] = covariance.with_effects(root, at, noise)
             effects[k] = units @ roots[k].T
+        for tie in self.ties:
+            if tie.nested:
+                tie.trade(effects, roots, sigma, noise)
         return GroupState(tuple(effects), tuple(roots))
 
     def shifted(self, effects: ByTerm, precisions: ByTerm, kick: Callable[[Any], Any]) -> ByTerm:
