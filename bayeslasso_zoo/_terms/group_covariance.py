@@ -4,6 +4,7 @@ Each deviation is half-t with 2 degrees of freedom and unit scale, and each corr
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -21,7 +22,7 @@ _SMALLEST_STEP, _LARGEST_STEP, _ATTEMPTS_PER_ENTRY, _MOST_ATTEMPTS = 0.05, 2.0, 
 
 def inverted(lower: Array) -> Array:
     """Written out, since the matrix has only a few rows."""
-    rows: list[Array] = []
+    rows: list[Any] = []
     for i, unit in enumerate(np.eye(len(lower))):
         rows.append((unit - sum(lower[i, j] * row for j, row in enumerate(rows))) / lower[i, i])
     return jnp.stack(rows)

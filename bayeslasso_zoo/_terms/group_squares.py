@@ -54,7 +54,7 @@ class GroupSquares:
         """The prior's precision times effects (group, component, any)."""
         return tuple(map(product, self.precisions, effects))
 
-    def penalty(self, effects: ByTerm) -> Array:
+    def penalty(self, effects: ByTerm) -> Any:
         return sum(((own @ p) * own).sum() for own, p in zip(effects, self.precisions, strict=True))
 
     def solve(self, term: int, right: Array, kick: Any = 0.0) -> Array:
@@ -98,7 +98,7 @@ def flattened(effects: ByTerm) -> ByTerm:
     return tuple(own[..., 0] for own in effects)
 
 
-def product(left: Array, right: Array) -> Array:
+def product(left: Array, right: Array) -> Any:
     """Of many tiny matrices, as plain arithmetic that fuses with its neighbours."""
     return sum(left[..., :, j, None] * right[..., None, j, :] for j in range(left.shape[-1]))
 

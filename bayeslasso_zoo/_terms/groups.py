@@ -58,7 +58,7 @@ class Block(Node):
     def of_rows(self, values: Array) -> Array:
         return jnp.asarray(values).at[self.codes].get(mode="promise_in_bounds")
 
-    def spread(self, effects: Array) -> Array:
+    def spread(self, effects: Array) -> Any:
         """Z b, for effects that may have a further axis."""
         return sum(_times(self.columns[:, j], self.of_rows(effects[:, j])) for j in range(self.width))
 
