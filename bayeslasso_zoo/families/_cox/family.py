@@ -117,6 +117,13 @@ class Cox(EventFamily):
         own = IntervalLikelihood.of(sets, rows) if isinstance(sets, Intervals) else PartialLikelihood(sets)
         return own if rows.offset is None else Shifted(own, rows.offset)
 
+    def gaussian_form(self, likelihood: Any, sampler: str) -> None:
+        if sampler != "auto":
+            raise ValueError(
+                f"sampler={sampler!r} needs a Gaussian likelihood, which the cox family has only with "
+                "approximate=True: use that, or sampler='auto'"
+            )
+
     def regression(self, design: Design, rows: Rows, own: Values | None = None) -> Regression:
         loss = cox_loss(columns := design.coefficient_rows(False), rows)
         return CoxRegression(
