@@ -7,11 +7,10 @@ from unittest import mock
 
 import jax
 
-from bayeslasso_zoo._programs import program, store
+from bayeslasso_zoo._programs import store
 
 # XLA aborts on a flag that it does not know, so other versions keep their defaults.
 _KNOWN = jax.__version_info__[:2] == (0, 10)
-_DEFAULT = {"xla_cpu_use_fusion_emitters": True, "xla_cpu_parallel_codegen_split_count": 32}
 _QUICK = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
 
 
@@ -39,14 +38,4 @@ def shared_cache():
         for name, value in settings.items():
             jax.config.update(name, value)
             os.environ[name.upper()] = str(value)
-        yield
-
-
-@contextlib.contextmanager
-def default_compiler():
-    """Chains run the very programs that a user's would."""
-    shipped = program._compiler_options
-    with mock.patch.object(
-        program, "_compiler_options", lambda *of: (_DEFAULT if _KNOWN else {}) | shipped(*of)
-    ):
         yield

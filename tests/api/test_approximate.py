@@ -47,6 +47,7 @@ def assert_marked(fit):
         pytest.param(Cox, "time + status", marks=pytest.mark.exhaustive),
     ],
 )
+@pytest.mark.exhaustive
 def test_the_approximation_is_close_in_a_large_sample(table, family, response):
     formula = f"{response} ~ a + b + c"
     exact = blz.fit(formula, table, family=family())

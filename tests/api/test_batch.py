@@ -156,6 +156,7 @@ def test_the_accelerators_program_repeats_single_fits(family):
     np.testing.assert_allclose(batch[1].draws(), single.draws(), atol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_several_devices():
     script = """
 import jax, numpy as np, warnings

@@ -86,6 +86,7 @@ def test_counts_that_are_all_zero_in_a_group_are_separated():
         blz.mode(np.column_stack([X, y == 0]), y, family=Counts(), prior="flat")
 
 
+@pytest.mark.exhaustive
 def test_a_family_with_a_parameter_of_its_own_passes_both_checks():
     X, y = (part[:12] for part in counts())
     model = {"prior": blz.priors.Ridge(tau=0.5), "family": Logistic(intercept_prior=(0, 1))}

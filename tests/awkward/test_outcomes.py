@@ -308,7 +308,7 @@ def test_batches_and_configs_give_lost_rows():
 def test_losing_most_rows_spoils_the_verdict(count, verdict):
     warnings.filterwarnings("ignore", "dropped")
     result = fit("gaussian", with_gaps("gaussian", count).rename(columns={"d": "<i>"}), draws=2000)
-    assert result._convergence_problem() is None
+    assert result._record.convergence_problem() is None
     with mock.patch("bayeslasso_zoo._results.pictures.plot", side_effect=ValueError):
         result.report("report.html")
     page = Path("report.html").read_text("utf-8")

@@ -6,12 +6,19 @@ import pytest
 import bayeslasso_zoo as blz
 from bayeslasso_zoo._api.catalogue import catalogue
 
-from ..compiler import default_compiler
 from ..support import LARGEST_Z, assert_same_posterior, no_compilation, quiet_fit, short_fit
 from .cases import ALL, ROUTINE
 
-# The dearest comparisons with NUTS, and those of pairs that another default row compares.
-EXHAUSTIVE_NUTS = {"multiple-shrinkage", "logit-lasso-wide"}
+# NUTS is slow to compile, so the default run compares only these.
+ROUTINE_NUTS = {
+    "lasso",
+    "horseshoe-correlated",
+    "spike-and-slab",
+    "groups-slopes",
+    "logit-horseshoe",
+    "cox-fused-lasso",
+    "ordinal-lasso",
+}
 
 
 def _row(case, exhaustive=False):
@@ -27,23 +34,20 @@ def case(request):
     return request.param
 
 
-@default_compiler()
 def test_joint_distribution(case):
     scores = case.scores()
     assert scores.max() < LARGEST_Z, scores
 
 
-@pytest.mark.parametrize("case", [_row(c, c.name in EXHAUSTIVE_NUTS) for c in ALL], indirect=True)
+@pytest.mark.parametrize("case", [_row(c, c.name not in ROUTINE_NUTS) for c in ALL], indirect=True)
 def test_agrees_with_nuts(case):
     data, arguments = case.data(), case.arguments()
     thin = -(-case.iterations // 100)
-    with default_compiler():
-        gibbs = quiet_fit(*data, **arguments, sampler=case.sampler, draws=2500, thin=thin)
+    gibbs = quiet_fit(*data, **arguments, sampler=case.sampler, draws=2500, thin=thin)
     nuts = quiet_fit(*data, **arguments, sampler="nuts", chains=2, draws=case.nuts_draws)
     assert_same_posterior(gibbs, nuts)
 
 
-@default_compiler()
 def test_shapes_labels_and_seeds(case):
     X, y = case.data()
     arguments = case.arguments() | {"sampler": case.sampler}

@@ -8,12 +8,12 @@ from scipy import stats
 
 import bayeslasso_zoo as blz
 from bayeslasso_zoo._api.options import build_problem
+from bayeslasso_zoo._api.proofs import forward_draws
 from bayeslasso_zoo._fusion import without_hints
 from bayeslasso_zoo._runtime import float64, to_device
 from bayeslasso_zoo._variates.noise import Noise, keys_from_seed
 from bayeslasso_zoo.priors import R2D2, Cauchy, DirichletLaplace, NormalGamma
 
-from ..contract.joint import forward_draws
 from ..support import assert_follows, short_fit
 
 COUNT = 20_000

@@ -52,7 +52,7 @@ class Batch(Sequence[Any]):
         tables = {
             i: o.fit.summary() if o.fit else o.summary for i, o in enumerate(self._outcomes) if not o.error
         }
-        return pd.concat(tables, names=["problem", "parameter"]) if tables else pd.DataFrame()
+        return pd.DataFrame(pd.concat(tables, names=["problem", "parameter"]) if tables else None)
 
     def __len__(self) -> int:
         return len(self._outcomes)
