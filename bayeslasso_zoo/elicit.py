@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from . import _checks, families
 from ._api.catalogue import names_where
@@ -69,12 +69,14 @@ def beta_from_interval(lower: float, upper: float, *, level: float = 0.95) -> _S
         """Of those that add up to the total, the pair with the right lower tail."""
 
         def split(log_odds: float) -> _Shapes:
-            return _Shapes(*(math.exp(log_total) * special.expit([log_odds, -log_odds])).tolist())
+            return _Shapes(*(math.exp(log_total) * scipy.special.expit([log_odds, -log_odds])).tolist())
 
-        return split(brentq(lambda log_odds: special.betainc(*split(log_odds), lower) - tail, -700, 700))
+        return split(
+            brentq(lambda log_odds: scipy.special.betainc(*split(log_odds), lower) - tail, -700, 700)
+        )
 
     def excess(log_total: float) -> float:
-        return special.betaincc(*shapes(log_total), upper) - tail
+        return scipy.special.betaincc(*shapes(log_total), upper) - tail
 
     if not excess(-15) > 0 > excess(30):
         raise ValueError(f"the interval from {lower!r} to {upper!r} is too extreme for a beta distribution")
@@ -156,7 +158,7 @@ def lasso_lam(
 
     def imbalance(log_lam: float) -> float:
         # The largest gaps above and below move in opposite directions, so the best lambda equates them.
-        gaps = special.betainc(a, b, special.expit(log_odds - 2 * log_lam)) - levels
+        gaps = scipy.special.betainc(a, b, scipy.special.expit(log_odds - 2 * log_lam)) - levels
         return gaps.max() + gaps.min()
 
     return math.exp(brentq(imbalance, -350, 350))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.linalg
+import scipy
 
 from .._errors import listing
 from .._results.fit import Fit

@@ -11,7 +11,6 @@ from typing import Any
 
 import jax
 import numpy as np
-import numpyro
 import pandas as pd
 from jax import Array
 
@@ -19,6 +18,7 @@ from .. import _checks
 from .._core.hierarchy import Hierarchy
 from .._core.problem import Problem
 from .._fusion import without_hints
+from .._lazy import numpyro
 from .._results.diagnostics import mean_and_error
 from .._results.record import Record
 from .._runtime import float64, single_threaded_blas, to_device

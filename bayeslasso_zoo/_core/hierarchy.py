@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpyro
-
 from .._data.design import Units
+from .._lazy import numpyro
 from .._node import Node
 from .._sampling.kernel import Kernel, State, Values
 from .prior import Prior

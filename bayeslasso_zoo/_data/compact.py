@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
+from .._lazy import is_sparse
 from .matrix import Matrix
 
 LEAST_LARGE = 2**21
@@ -15,10 +16,10 @@ _MISSING_GENOTYPE = -127
 
 def compact(X: Any) -> Matrix | None:
     """X as a `Matrix`, which may share its memory; or None for data that are read as a table of floats."""
-    if sparse.issparse(X):
+    if is_sparse(X):
         if X.ndim != 2 or X.dtype.kind not in "fiub" or X.shape[0] * X.shape[1] < LEAST_LARGE:
             return None
-        values = sparse.csr_array(X, dtype=float, copy=True)
+        values = scipy.sparse.csr_array(X, dtype=float, copy=True)
         values.sum_duplicates()
         if len(wrong := np.flatnonzero(np.isinf(values.data))):
             row = np.searchsorted(values.indptr, wrong[0], "right") - 1

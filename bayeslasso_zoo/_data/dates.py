@@ -32,7 +32,7 @@ _DAYS = "|".join(
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 # A bare 1:10 is as likely a dilution as a time.
-_DATE = re.compile(rf"{_WEEKDAY}(?:{_DAYS})(?:,?[ t]{_CLOCK})?|(?=.*(?::.*:|m)){_CLOCK}", re.I)
+_DATE = rf"(?i){_WEEKDAY}(?:{_DAYS})(?:,?[ t]{_CLOCK})?|(?=.*(?::.*:|m)){_CLOCK}"  # compiled at first use
 
 
 def holds_dates(column: pd.Series) -> bool:
@@ -48,7 +48,7 @@ def holds_dates(column: pd.Series) -> bool:
 
 def _is_date(value: Any) -> bool:
     if isinstance(value, str):
-        return bool(_DATE.fullmatch(" ".join(value.split())))
+        return bool(re.fullmatch(_DATE, " ".join(value.split())))
     return isinstance(value, datetime.date | datetime.time | np.datetime64 | pd.Period)
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from .. import _checks
+from .._lazy import is_sparse
 from .._storage.schema import saved
 
 _CHUNK_DOUBLES = 2**20
@@ -29,14 +30,14 @@ def require_room_for_gram(size: int, copies: int) -> None:
 
 def _flatten(matrix: "Matrix") -> dict[str, Any]:
     values = matrix.values
-    if not sparse.issparse(values):
+    if not is_sparse(values):
         return {}
     return {"values": [values.data, values.indices, values.indptr, values.shape]}
 
 
 def _rebuild(parts: dict[str, Any]) -> dict[str, Any]:
     if isinstance(stored := parts["values"], list):
-        parts["values"] = sparse.csr_array(tuple(map(np.array, stored[:3])), stored[3])
+        parts["values"] = scipy.sparse.csr_array(tuple(map(np.array, stored[:3])), stored[3])
         parts["values"].check_format()  # SciPy's products trust the indices
     return parts
 
@@ -77,7 +78,7 @@ class Matrix:
 
     @property
     def is_sparse(self) -> bool:
-        return sparse.issparse(self.values)
+        return is_sparse(self.values)
 
     @property
     def is_compact(self) -> bool:
@@ -247,7 +248,7 @@ class Matrix:
         return total
 
     def _sparse_gram(self, weights: np.ndarray) -> np.ndarray:
-        rooted, shift = sparse.diags_array(np.sqrt(weights)) @ self.raw(), self.centre / self.scale
+        rooted, shift = scipy.sparse.diags_array(np.sqrt(weights)) @ self.raw(), self.centre / self.scale
         gram = (rooted.T @ rooted).toarray() / self.scale / self.scale[:, None]
         across = np.outer(shift, weights @ self + weights.sum() * shift / 2)
         gram -= across + across.T

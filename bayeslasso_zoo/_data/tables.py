@@ -9,12 +9,12 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
-import narwhals
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pandas.api import types
-from scipy import sparse
+
+from .._lazy import is_sparse, narwhals
 
 _NUMBERS = ("floating", "integer", "mixed-integer-float", "decimal")
 
@@ -70,7 +70,7 @@ def as_series(column: Any) -> pd.Series:
 
 def as_array(values: Any, role: str) -> np.ndarray:
     """A dense array, in which masked entries are NaN and numbers beside words are still numbers."""
-    if sparse.issparse(values):
+    if is_sparse(values):
         return values.toarray()
     if np.ma.isMaskedArray(values):
         filled = values.astype(float if values.dtype.kind in "fiub" else object)

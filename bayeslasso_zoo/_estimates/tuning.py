@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import scipy.special
+import scipy
 
 from .. import _checks
 from .._core.problem import Problem

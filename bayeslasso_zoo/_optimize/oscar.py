@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from .descent import Penalty, Stalled
 from .quadratic import Gram, Quadratic
@@ -96,4 +96,4 @@ class SortedL1(Penalty):
 
 
 def _decreasing(values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-    return isotonic_regression(values, weights=weights, increasing=False).x
+    return scipy.optimize.isotonic_regression(values, weights=weights, increasing=False).x

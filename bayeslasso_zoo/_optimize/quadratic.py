@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs
+import scipy
 
 from .._data.matrix import Columns, require_room_for_gram, row_chunks
 
@@ -248,8 +248,8 @@ def cholesky_solver(matrix: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | 
 
     Overwrites the matrix.
     """
-    lower, failed = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
-    return None if failed else lambda vector: dpotrs(lower, vector, lower=True)[0]
+    lower, failed = scipy.linalg.lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+    return None if failed else lambda vector: scipy.linalg.lapack.dpotrs(lower, vector, lower=True)[0]
 
 
 def minimum_norm(quadratic: Quadratic) -> np.ndarray:

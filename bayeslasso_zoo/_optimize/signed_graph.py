@@ -8,9 +8,7 @@ with those held at exactly zero, further EM steps are linear solves.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.special import expit
+import scipy
 
 from .descent import Penalty, Stalled
 from .quadratic import Gram, Quadratic, cholesky_solver
@@ -87,7 +85,7 @@ class SignedGraph(Penalty):
     def _weights(self, beta: np.ndarray) -> np.ndarray:
         """The E-step: the multiplier of each contrast's size."""
         _, plus, minus = self._parts(np.abs(self._contrasts(beta)))
-        opposed = expit(self.sharpness * (minus - plus))
+        opposed = scipy.special.expit(self.sharpness * (minus - plus))
         return np.concatenate([self.l1, self.grouping * opposed, self.grouping * (1 - opposed)])
 
     def _interior_point(self, smooth: Gram, weights: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
@@ -147,6 +145,8 @@ class SignedGraph(Penalty):
         ends = np.concatenate([own + size, self.second + size, self.second])[closed]
         pairs = np.r_[starts, starts + size], np.r_[ends, (ends + size) % (2 * size)]
         joined = scipy.sparse.coo_array((np.ones(2 * len(starts)), pairs), shape=(2 * size, 2 * size))
-        positive, negative = connected_components(joined, directed=False)[1].reshape(2, size)
+        positive, negative = scipy.sparse.csgraph.connected_components(joined, directed=False)[1].reshape(
+            2, size
+        )
         label, sign = np.minimum(positive, negative), np.sign(negative - positive).astype(float)
         return (label == np.unique(label[sign != 0])[:, None]) * sign

@@ -5,10 +5,11 @@ and calling ArviZ takes several times as long as a default fit.
 """
 
 import functools
+import statistics
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+import scipy
 
 from .._data.matrix import row_chunks
 
@@ -67,7 +68,9 @@ def _split(series: np.ndarray) -> np.ndarray:
 @functools.lru_cache(4)
 def _score_table(size: int) -> np.ndarray:
     """For every whole and half position among `size` values."""
-    return special.ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
+    levels = (np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4)
+    # Importing SciPy's ndtri takes longer than a small fit.
+    return np.fromiter(map(statistics.NormalDist().inv_cdf, levels.tolist()), float)
 
 
 def _normal_scores(ordered: np.ndarray) -> np.ndarray:
@@ -122,9 +125,9 @@ def _autocovariance(centred: np.ndarray, lags: int) -> np.ndarray:
     if lags < length:
         sums = [np.vecdot(centred[..., lag:], centred[..., : length - lag]) for lag in range(lags)]
         return np.stack(sums, axis=-1).mean(axis=1) / length
-    padded = fft.next_fast_len(2 * length, real=True)
-    spectrum = fft.rfft(centred, padded)
-    return fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), padded)[:, :length] / length
+    padded = scipy.fft.next_fast_len(2 * length, real=True)
+    spectrum = scipy.fft.rfft(centred, padded)
+    return scipy.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), padded)[:, :length] / length
 
 
 def rough_ess(draws: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.special
+import scipy
 
 from .. import _checks
 from .._core.likelihood import Likelihood, take_saved_extras, with_saved_extras

@@ -6,14 +6,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import numpyro.distributions as dist
 from jax import Array, lax
-from numpyro import handlers
 
 from .._core.prior import Prior
 from .._data.layout import Layout
 from .._errors import ConvergenceWarning, SamplingError, warn
 from .._fusion import without_hints
+from .._lazy import dist, numpyro
 from .._node import Node
 from .._runtime import float64, to_device
 from .._sampling.driver import Schedule, run_chains
@@ -84,7 +83,9 @@ def _simulate(model: _PriorAlone, sigmas: np.ndarray, seed: int) -> np.ndarray:
 def _has_factor(model: _PriorAlone) -> bool:
     """Whether running the sites forwards would miss part of the density. Refuses an improper one."""
     sites: list[Any] = []
-    jax.eval_shape(lambda: sites.extend(handlers.trace(handlers.seed(model, 0)).get_trace().values()))
+    jax.eval_shape(
+        lambda: sites.extend(numpyro.handlers.trace(numpyro.handlers.seed(model, 0)).get_trace().values())
+    )
     sites = [site for site in sites if site["type"] == "sample"]
     if any(isinstance(site["fn"], dist.MaskedDistribution) for site in sites):
         raise ValueError(f"the {model.prior.name} prior is improper, so nothing can be drawn from it")
@@ -94,7 +95,7 @@ def _has_factor(model: _PriorAlone) -> bool:
 @jax.jit
 def _forwards(model: _PriorAlone, keys: Array, sigmas: Array) -> Array:
     def draw(given: tuple[Array, Array]) -> Array:
-        return handlers.seed(model.evolve(sigma=given[1]), given[0])()["value"]
+        return numpyro.handlers.seed(model.evolve(sigma=given[1]), given[0])()["value"]
 
     # BEERS, whose sites call LAPACK and so must not be batched on a CPU, has its R^2 in closed form.
     batch = None if model.columns is None else _BATCH

@@ -7,13 +7,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from numpyro import handlers
-from numpyro.distributions.transforms import biject_to
-from numpyro.infer import init_to_feasible
-from numpyro.infer.hmc import hmc
-from numpyro.infer.util import potential_energy
 
 from .._fusion import without_hints
+from .._lazy import dist, numpyro
 from .._variates.noise import Noise
 from .kernel import STAT, Clock, Kernel, Values
 
@@ -22,10 +18,12 @@ _LARGEST_DENSE_MASS = 64
 
 def latent_shapes(model: Callable[[], Any]) -> dict[str, tuple[int, ...]]:
     """The unconstrained shape of each latent site."""
-    feasible = handlers.substitute(handlers.seed(model, 0), substitute_fn=init_to_feasible)
+    feasible = numpyro.handlers.substitute(
+        numpyro.handlers.seed(model, 0), substitute_fn=numpyro.infer.init_to_feasible
+    )
     return {
-        name: biject_to(site["fn"].support).inverse_shape(jnp.shape(site["value"]))
-        for name, site in handlers.trace(feasible).get_trace().items()
+        name: dist.transforms.biject_to(site["fn"].support).inverse_shape(jnp.shape(site["value"]))
+        for name, site in numpyro.handlers.trace(feasible).get_trace().items()
         if site["type"] == "sample" and not site["is_observed"]
     }
 
@@ -35,9 +33,9 @@ def values_at(model: Callable[[], Values], position: dict[str, Array]) -> Values
 
     def constrain(site: dict[str, Any]) -> Array | None:
         name = site["name"]
-        return biject_to(site["fn"].support)(position[name]) if name in position else None
+        return dist.transforms.biject_to(site["fn"].support)(position[name]) if name in position else None
 
-    return handlers.substitute(model, substitute_fn=constrain)()
+    return numpyro.handlers.substitute(model, substitute_fn=constrain)()
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,9 @@ class Nuts(Kernel):
     target_acceptance: float = 0.9
 
     def _initialise(self, position: dict[str, Array], key: Array) -> tuple[Any, Callable[[Any], Any]]:
-        initialise, transition = hmc(lambda z: potential_energy(self.model, (), {}, z), algo="NUTS")
+        initialise, transition = numpyro.infer.hmc.hmc(
+            lambda z: numpyro.infer.util.potential_energy(self.model, (), {}, z), algo="NUTS"
+        )
         state = initialise(
             position,
             self.warmup,

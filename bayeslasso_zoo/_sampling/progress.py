@@ -6,13 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from tqdm.auto import tqdm
-
 _TICK_SECONDS = 0.2
 
 
 def progress_bar(total: int | None, progress: bool | None, label: str = "Sampling") -> Any:
     """A tqdm bar. None shows it in a terminal or notebook, once the work has taken half a second."""
+    if "ipykernel" in sys.modules:
+        from tqdm.auto import tqdm
+    else:
+        from tqdm import tqdm  # quicker to import
+
     if progress is None:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         return tqdm(total=total, desc=label, miniters=0, disable=not watched, delay=0.5, leave=False)

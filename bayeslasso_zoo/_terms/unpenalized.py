@@ -5,11 +5,10 @@ from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from .._data.design import Design
+from .._lazy import dist, numpyro
 from .._node import Node
 from .._variates.noise import Noise
 

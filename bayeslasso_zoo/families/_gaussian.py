@@ -6,8 +6,6 @@ from typing import Any, Self, cast
 
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 import pandas as pd
 from jax import Array
 
@@ -23,6 +21,7 @@ from .._data.rows import Rows
 from .._errors import listing
 from .._estimates.regression import Regression
 from .._estimates.squares import Squares
+from .._lazy import dist, numpyro
 from .._runtime import rounding_ridge
 from .._sampling.kernel import Draws, Kernel, Values
 from .._sampling.least_squares import LeastSquares, Tall, Wide

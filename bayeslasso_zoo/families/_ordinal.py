@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, Self
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-import scipy.special
+import scipy
 from jax import Array
 
 from .. import _checks

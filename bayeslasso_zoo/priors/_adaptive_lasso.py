@@ -6,12 +6,11 @@ from typing import ClassVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from .. import _checks
 from .._core.prior import Prior
+from .._lazy import dist, numpyro
 from .._sampling.kernel import Draws, Scales, State, Values
 from .._sampling.least_squares import LeastSquares
 from .._sampling.moves.local import LocalVariances, draw_with_local_move

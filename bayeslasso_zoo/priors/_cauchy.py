@@ -4,12 +4,11 @@ import math
 from dataclasses import dataclass
 
 import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from .. import _checks
 from .._core.prior import Prior
+from .._lazy import dist, numpyro
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import LeastSquares, Wide
 from .._sampling.moves.local import LocalVariances, draw_with_local_move

@@ -11,14 +11,13 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
 from jax import Array, lax
 from jax.scipy.special import erfc
 
 from .._core.prior import Prior
 from .._data.layout import Layout
 from .._fusion import fused
+from .._lazy import dist, numpyro
 from .._optimize.shrinkage import Shrinkage
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import Factor, LeastSquares

@@ -6,13 +6,12 @@ from typing import Self
 
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from .._core.prior import Prior
 from .._data.design import Design
 from .._data.layout import Layout
+from .._lazy import dist, numpyro
 from .._optimize.shrinkage import Shrinkage
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import LeastSquares

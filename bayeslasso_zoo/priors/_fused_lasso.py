@@ -4,12 +4,11 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Literal, Self
 
 import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from .. import _checks
 from .._data.layout import Layout
+from .._lazy import dist, numpyro
 from .._sampling.kernel import Values
 from .._storage.schema import saved
 from .._variates.inverse_gaussian import inverse_gaussian

@@ -6,15 +6,13 @@ from typing import Any, ClassVar, Literal, Self
 
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
-import scipy.linalg
-import scipy.special
+import scipy
 from jax import Array
 
 from .. import _checks
 from .._core.prior import Prior
 from .._data.layout import Layout, Trait
+from .._lazy import dist, numpyro
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import LeastSquares, Tall
 from .._sampling.moves.global_scale import move_global_scale, random_walk

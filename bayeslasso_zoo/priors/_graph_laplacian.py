@@ -11,15 +11,14 @@ from typing import Any, ClassVar, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 import pandas as pd
+import scipy
 from jax import Array
-from scipy.special import expit
 
 from .._core.prior import Prior
 from .._data.layout import Layout
 from .._data.matrix import row_chunks
+from .._lazy import dist, numpyro
 from .._optimize.shrinkage import Shrinkage
 from .._sampling.kernel import Draws, Scales, State, Values
 from .._sampling.least_squares import LeastSquares
@@ -200,7 +199,7 @@ class GraphLaplacian(Prior):
             for part in row_chunks(len(statistics), samples):
                 first, second = edges.first[part], edges.second[part]
                 plus, minus = np.abs(ratio[first] + ratio[second]), np.abs(ratio[first] - ratio[second])
-                positive = expit(grouping * (plus - minus))
+                positive = scipy.special.expit(grouping * (plus - minus))
                 # This is -E[Lambda_ij | beta]. Its poles leave it no posterior mean, so take the median.
                 with np.errstate(divide="ignore"):
                     pull = grouping / draws["r"] * (positive / minus - (1 - positive) / plus)

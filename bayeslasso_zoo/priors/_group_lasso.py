@@ -6,12 +6,11 @@ from typing import Any, ClassVar, Literal, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from .. import _checks
 from .._data.layout import Layout
+from .._lazy import dist, numpyro
 from .._sampling.kernel import Values
 from .._storage.schema import saved
 from .._variates.inverse_gaussian import inverse_gaussian

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
 from jax import Array, lax
 
 from .. import _checks
 from .._core.prior import Prior
 from .._data.layout import Layout
+from .._lazy import dist, numpyro
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import Factor, LeastSquares, Wide
 from .._sampling.moves import half_cauchy

@@ -7,11 +7,10 @@ from typing import Any, Literal, Self, cast
 
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from .._data.layout import Layout
+from .._lazy import dist, numpyro
 from .._optimize.shrinkage import Shrinkage
 from .._sampling.kernel import Draws, State, Values
 from .._sampling.least_squares import LeastSquares

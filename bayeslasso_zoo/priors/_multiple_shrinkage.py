@@ -5,13 +5,12 @@ from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from .. import _checks
 from .._core.prior import Prior
 from .._data.layout import Layout, Trait
+from .._lazy import dist, numpyro
 from .._sampling.kernel import Scales, Values
 from .._storage.schema import saved
 from .._variates.gamma import log_gamma
@@ -80,7 +79,7 @@ class MultipleShrinkage(Prior):
         terms, atoms = self._atoms
         items = self.size // terms
 
-        def table(name: str, distribution: dist.Distribution, columns: int) -> Array:
+        def table(name: str, distribution: "dist.Distribution", columns: int) -> Array:
             return numpyro.sample(name, distribution.expand([terms, columns]).to_event(2))
 
         location = table("atom_location", dist.Normal(0.0, self.location_scale), atoms)

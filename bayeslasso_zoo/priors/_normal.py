@@ -6,14 +6,13 @@ from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 import pandas as pd
 from jax import Array
 
 from .._core.prior import Prior
 from .._data.layout import Layout
 from .._errors import listing
+from .._lazy import dist, numpyro
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import Factor, LeastSquares
 from .._sampling.moves.global_scale import random_walk

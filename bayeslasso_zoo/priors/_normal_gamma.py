@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from .. import _checks
+from .._lazy import dist, numpyro
 from .._sampling.kernel import Scales, Values
 from .._sampling.moves import half_cauchy
 from .._storage.schema import saved

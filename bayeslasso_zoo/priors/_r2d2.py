@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from .. import _checks
 from .._data.layout import Layout
+from .._lazy import dist, numpyro
 from .._sampling.kernel import Scales, Values
 from .._storage.schema import saved
 from .._variates.gamma import log_gamma

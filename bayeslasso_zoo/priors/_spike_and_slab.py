@@ -6,14 +6,13 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 from jax.scipy.special import ndtr, ndtri
 
 from .. import _checks
 from .._core.prior import Prior
 from .._data.layout import Layout
+from .._lazy import dist, numpyro
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import LeastSquares
 from .._sampling.moves import half_cauchy

@@ -7,8 +7,8 @@ from typing import Any, Self, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array, lax
-from scipy import sparse
 
 from ..._data.matrix import Matrix, row_chunks
 from ..._fusion import fused
@@ -107,7 +107,7 @@ class SparseColumns(ColumnBlocks):
 
     @classmethod
     def of(cls, matrix: Matrix) -> Self:
-        columns, (unit, shift) = sparse.csc_array(matrix.raw(), dtype=float), _unit_and_shift(matrix)
+        columns, (unit, shift) = scipy.sparse.csc_array(matrix.raw(), dtype=float), _unit_and_shift(matrix)
         lengths = np.diff(columns.indptr)
         starts = np.append(0, np.cumsum(-(-lengths // _SEGMENT)))
         data, rows = (_aligned_zeros((starts[-1], _SEGMENT), np.dtype(kind)) for kind in (float, np.int32))

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import scipy.special
+import scipy
 
 from ..._data.columns import as_numbers, first_row
 from ..._data.design import Design

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from ..._core.hierarchy import Gibbs, Hierarchy
 from ..._data.design import Units
+from ..._lazy import dist, numpyro
 from ..._node import Node
 from ..._sampling.kernel import Clock, State, Values
 from ..._sampling.moves import half_cauchy
@@ -18,7 +17,6 @@ from ..._sampling.moves.gradient import GradientMove, Tuning
 from ..._sampling.moves.metropolis import any_step, walk
 from ..._terms.unpenalized import FreePrior
 from ..._variates.noise import Noise
-from .distribution import MultivariateBernoulli
 from .gradient import CliqueLikelihood
 
 _SMALLEST_STEP, _LARGEST_STEP = 0.03, 1.5
@@ -124,6 +122,8 @@ class MultivariateModel(Hierarchy):
     """Each row's group."""
 
     def sites(self) -> Values:
+        from .distribution import MultivariateBernoulli  # NumPyro is slow to import
+
         beta, scales = self.prior.sites(jnp.ones(()))
         free, spread = self.unpenalized.sites()
         fixed = jnp.concatenate([free[self.unpenalized.effects :], beta])

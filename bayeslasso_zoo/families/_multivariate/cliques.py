@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 MOST_OUTCOMES = 16
 
@@ -156,7 +156,7 @@ class Cliques:
         It is the covariance of B with (B - mean)' M (B - mean), itself a sum over subsets.
         """
         pairs = self.unions.size
-        collect = sparse.csr_array(
+        collect = scipy.sparse.csr_array(
             (np.ones(pairs), (self.unions.ravel(), np.arange(pairs))), (2**self.size, pairs)
         )
         gradient = np.empty_like(natural)

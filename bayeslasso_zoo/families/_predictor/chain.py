@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, Self, cast
 
 import jax.numpy as jnp
 import numpy as np
-import numpyro
 from jax import Array, lax
 
 from ..._core.hierarchy import Gibbs, Hierarchy
 from ..._core.prior import Prior
 from ..._data.design import Design, Units
+from ..._lazy import numpyro
 from ..._node import Node
 from ..._sampling.kernel import Clock, State, Values
 from ..._sampling.least_squares import Tall

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import numpyro.distributions as dist
 import pandas as pd
 from jax import Array
 
@@ -23,6 +22,7 @@ from ..._estimates.modes import find_mode
 from ..._estimates.paths import PathRequest, find_path
 from ..._estimates.regression import Regression, tolerance_for
 from ..._estimates.tuning import Classes
+from ..._lazy import dist
 from ..._optimize.shrinkage import Shrinkage
 from ..._results.estimates import Mode, Path
 from ..._sampling.kernel import Draws, Kernel, Values
@@ -67,7 +67,7 @@ class PredictorFamily(PredictorViews):
         """Check the response, and return it as numbers."""
         return as_numbers(column, str(column.name)).copy()
 
-    def parameters(self) -> Mapping[str, dist.Distribution]:
+    def parameters(self) -> "Mapping[str, dist.Distribution]":
         """The priors of the family's own parameters, by name."""
         return {}
 

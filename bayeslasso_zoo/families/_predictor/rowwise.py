@@ -7,12 +7,10 @@ from typing import Any, Protocol, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
-from numpyro.distributions.transforms import biject_to
 
 from ..._data.rows import Rows
+from ..._lazy import dist, numpyro
 from ..._node import Node
 from ..._optimize.losses import PredictorLoss
 from ..._optimize.quadratic import Quadratic
@@ -31,7 +29,7 @@ _FAR = np.array([[-100.0], [-50.0], [50.0], [100.0]])
 class RowDensity(Protocol):
     def log_density(self, y: Array, predictor: Array, parameters: Values) -> Array: ...
 
-    def parameters(self) -> Mapping[str, dist.Distribution]: ...
+    def parameters(self) -> "Mapping[str, dist.Distribution]": ...
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ class Shares(Node):
         )
         return y * success + (1 - y) * failure
 
-    def parameters(self) -> Mapping[str, dist.Distribution]:
+    def parameters(self) -> "Mapping[str, dist.Distribution]":
         return self.family.parameters()
 
 
@@ -58,7 +56,10 @@ def density_for(family: RowDensity, rows: Rows) -> RowDensity:
 def typical_values(family: RowDensity, near_zero: Callable[[Any], Any] = np.zeros) -> Values:
     """The family's parameters, where their images on the real line are near zero."""
     with float64():
-        laws = {name: (biject_to(law.support), law.shape()) for name, law in family.parameters().items()}
+        laws = {
+            name: (dist.transforms.biject_to(law.support), law.shape())
+            for name, law in family.parameters().items()
+        }
         return {name: onto(near_zero(onto.inverse_shape(shape))) for name, (onto, shape) in laws.items()}
 
 
@@ -123,8 +124,8 @@ class RowObjective(Objective):
             values[name] = self.given(values).walk(name, law, predictor, noise)
         return values
 
-    def walk(self, name: str, law: dist.Distribution, predictor: Array, noise: Noise) -> Array:
-        transform = biject_to(law.support)
+    def walk(self, name: str, law: "dist.Distribution", predictor: Array, noise: Noise) -> Array:
+        transform = dist.transforms.biject_to(law.support)
 
         def evaluate(free: Array) -> tuple[Array, Array]:
             value = transform(free)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import scipy.special
+import scipy
 
 from ..._core.likelihood import full_predictor, only_response
 from ..._data.rows import Rows

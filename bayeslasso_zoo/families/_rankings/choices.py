@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from ..._core.likelihood import linear_predictor
 from ..._data.matrix import row_chunks
@@ -59,7 +59,7 @@ class ItemChoices(Family):
         distinct, repeats = distinct_rows(rows)
         # Draws take turns at sets of points, so that their errors cancel in the posterior mean.
         sets = min(samples, max(2**15 // points, 1))
-        normals = special.ndtri(sobol_points(sets * points, size)).reshape(sets, points, size)
+        normals = scipy.special.ndtri(sobol_points(sets * points, size)).reshape(sets, points, size)
         shares = np.empty((samples, len(distinct), size + 1))
         for part in row_chunks(samples, max(points, len(distinct)) * size):
             some = {name: values[part] for name, values in draws.items()}

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy
 
 from ... import _checks, rankings
 from ..._data.encoder import select_columns
@@ -101,7 +101,9 @@ class RankFit(Fit):
             means[np.isinf(means)] = np.nan
             Sigma = np.pad(draws.get("Sigma", np.eye(count - 1)[None]), ((0, 0), (0, 1), (0, 1)))
             spread = np.sqrt(Sigma[:, first, first] + Sigma[:, second, second] - 2 * Sigma[:, first, second])
-            return special.ndtr((means[:, :, first] - means[:, :, second]) / spread[:, None]).sum(axis=0)
+            return scipy.special.ndtr((means[:, :, first] - means[:, :, second]) / spread[:, None]).sum(
+                axis=0
+            )
 
         def average(rows: Rows) -> np.ndarray:
             distinct, repeats = distinct_rows(rows)

@@ -5,12 +5,11 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 from jax.scipy.special import logsumexp
 
 from ..._core.hierarchy import Hierarchy
+from ..._lazy import dist, numpyro
 from ..._node import Node
 from ..._sampling.kernel import Values
 from ..._sampling.triangular import solve_lower

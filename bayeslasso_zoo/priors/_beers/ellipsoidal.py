@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from ... import _checks
 from ..._core.prior import Prior
 from ..._data.layout import Layout
+from ..._lazy import dist, numpyro
 from ..._sampling.kernel import Clock, Scales, State
 from .ellipsoid import Ellipsoid
 

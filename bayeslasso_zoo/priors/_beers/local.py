@@ -11,8 +11,6 @@ from typing import Any, ClassVar, NamedTuple, Self, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import gammaln, logsumexp
@@ -20,6 +18,7 @@ from jax.scipy.special import gammaln, logsumexp
 from ... import _checks
 from ..._data.layout import Layout
 from ..._errors import warn
+from ..._lazy import dist, numpyro
 from ..._sampling.kernel import Scales, State, Values
 from ..._sampling.least_squares import Factor, LeastSquares, Tall
 from ..._sampling.moves.metropolis import metropolis

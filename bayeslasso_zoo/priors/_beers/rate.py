@@ -8,10 +8,9 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
+from ..._lazy import dist, numpyro
 from ..._node import Node
 from ..._variates.gamma import gamma
 from ..._variates.noise import Noise

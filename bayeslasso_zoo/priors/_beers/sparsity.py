@@ -4,7 +4,7 @@ import functools
 import math
 
 import numpy as np
-from scipy import special
+import scipy
 
 SHARE = 0.95
 _SIMULATED_VALUES, _LEAST_REPLICATES = 200_000, 25
@@ -38,8 +38,8 @@ def shape_for(size: int, signals: float, share: float = SHARE) -> float:
         logs = -rng.standard_exponential(replicates) / shape + np.log(rng.gamma(shape + 1, size=replicates))
         variances = np.sort(np.exp(logs - logs.max(axis=1, keepdims=True)), axis=1)
         return float(
-            special.logit(np.median(variances @ counted / variances.sum(axis=1)) - 1e-12)
-        ) - special.logit(share)
+            scipy.special.logit(np.median(variances @ counted / variances.sum(axis=1)) - 1e-12)
+        ) - scipy.special.logit(share)
 
     ends = math.log(_SMALLEST_SHAPE), math.log(_LARGEST_SHAPE)
     return _LARGEST_SHAPE if excess(ends[1]) > 0 else math.exp(brentq(excess, *ends, xtol=2e-3))
@@ -50,10 +50,10 @@ def rate_for(size: int, signals: float, shape: float) -> float:
     """The mu at which an unconstrained coefficient passes the ellipsoid with chance signals / size."""
     from scipy.optimize import brentq
 
-    chi_squares = special.ndtri(0.5 + (np.arange(_QUANTILES) + 0.5) / (2 * _QUANTILES)) ** 2
+    chi_squares = scipy.special.ndtri(0.5 + (np.arange(_QUANTILES) + 0.5) / (2 * _QUANTILES)) ** 2
 
     def excess(log_rate: float) -> float:
-        return special.gammaincc(shape, math.exp(log_rate) / chi_squares).mean() - signals / size
+        return scipy.special.gammaincc(shape, math.exp(log_rate) / chi_squares).mean() - signals / size
 
     if excess(-60) < 0:
         raise ValueError(

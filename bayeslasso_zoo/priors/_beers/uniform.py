@@ -5,11 +5,10 @@ from typing import Self
 
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from ..._data.layout import Layout
+from ..._lazy import dist, numpyro
 from ..._sampling.kernel import Scales, State, Values
 from ..._sampling.least_squares import LeastSquares
 from ..._storage.schema import saved

@@ -4,12 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from ... import _checks
 from ..._data.layout import Layout
+from ..._lazy import dist, numpyro
 from ..._sampling.least_squares import Factor, LeastSquares, Wide
 from ..._sampling.moves.global_scale import move_global_scale
 from ..._variates.gamma import gamma_above_one

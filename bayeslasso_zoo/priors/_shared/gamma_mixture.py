@@ -9,12 +9,11 @@ import math
 from typing import ClassVar
 
 import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 from jax.scipy.special import gammaln
 
 from ..._core.prior import Prior
+from ..._lazy import dist, numpyro
 from ..._sampling.kernel import Scales, State, Values
 from ..._sampling.least_squares import Factor, LeastSquares, Wide
 from ..._sampling.moves.global_scale import random_walk
@@ -98,7 +97,7 @@ class GammaMixture(Prior):
         return jnp.log(noise.exponential(self.size)) if self._laplace else jnp.zeros(self.size)
 
     def sites(self, sigma: Array) -> tuple[Array, Values]:
-        def vector(name: str, law: dist.Distribution) -> Array:
+        def vector(name: str, law: "dist.Distribution") -> Array:
             return numpyro.sample(name, law.expand([self.size]).to_event(1))
 
         scales = self._hyper_sites() | {"log_mixing": jnp.zeros(self.size)}

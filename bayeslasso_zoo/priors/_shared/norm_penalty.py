@@ -4,14 +4,13 @@ from typing import ClassVar, Literal, Self
 
 import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 from jax import Array
 
 from ... import _checks
 from ..._core.prior import Prior
 from ..._data.layout import Layout
 from ..._errors import ConvergenceWarning, warn
+from ..._lazy import dist, numpyro
 from ..._sampling.kernel import Clock, Draws, Scales, State, Values
 from ..._sampling.least_squares import LeastSquares
 from ..._sampling.moves.stretch import Stretch

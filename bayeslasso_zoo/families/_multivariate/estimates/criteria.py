@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from .leave_one_out import leave_one_out_loss
 from .likelihood import Evaluation, PatternLikelihood, informative

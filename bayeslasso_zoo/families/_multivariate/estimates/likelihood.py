@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from .... import _checks
 from ...._data.design import Design
@@ -122,5 +122,5 @@ def informative(hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     if not len(hessian) or np.diag(hessian).max() <= _NO_INFORMATION:
         return np.zeros(0, int), np.zeros((0, 0))
-    factor, pivots, rank, _ = lapack.dpstrf(hessian, tol=_NO_INFORMATION)
+    factor, pivots, rank, _ = scipy.linalg.lapack.dpstrf(hessian, tol=_NO_INFORMATION)
     return pivots[:rank] - 1, np.triu(factor[:rank, :rank])

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from ..outcomes import CliqueFamily
 from .likelihood import Evaluation, PatternLikelihood

@@ -6,9 +6,7 @@ Group g adds sd * u_g to its rows' f, with u_g standard normal. That form stays 
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-import scipy.optimize
-from scipy import sparse
+import scipy
 
 from ...._errors import ConvergenceWarning, warn
 from .likelihood import PatternLikelihood
@@ -34,7 +32,7 @@ class Laplace:
 
     def __init__(self, likelihood: PatternLikelihood, codes: np.ndarray) -> None:
         self._likelihood, self._codes = likelihood, codes
-        self._members = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+        self._members = scipy.sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
         self.units = np.zeros((codes.max() + 1, len(likelihood.cliques)))
 
     def _totals(self, values: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.special
+import scipy
 
 from ...._data.rows import Rows
 from ...._results.estimates import (

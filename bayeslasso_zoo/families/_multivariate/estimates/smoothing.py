@@ -7,8 +7,7 @@ the weights W move with the fit.
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
-import scipy.optimize
+import scipy
 
 from .criteria import LEAVE_ONE_OUT, expanded_gram, observed_covariance
 from .leave_one_out import LeftOut, times

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from .likelihood import PatternLikelihood
 from .maximum import Maximum, maximum_likelihood
