@@ -74,7 +74,7 @@ def _suspects(posterior: Posterior, fixed: Mapping[str, np.ndarray | bool]) -> t
     ranked, flat = [], {name: posterior.flat(name) for name in posterior.draws}
     # Scalars are screened in one call, which costs little more than one of them.
     scalars = [name for name, values in flat.items() if values.shape[2] == 1]
-    together = rough_ess(np.concatenate([flat[name] for name in scalars], axis=2)) if scalars else []
+    together = rough_ess(np.concatenate([flat[name] for name in scalars], axis=2)) if scalars else np.empty(0)
     guesses = dict(zip(scalars, together, strict=True))
     for name, values in flat.items():
         exempt = np.broadcast_to(fixed.get(name, False), posterior.draws[name].shape[2:]).ravel()

@@ -125,7 +125,7 @@ def test_what_is_no_list_of_problems_is_refused(problems):
 def test_a_shared_design_has_one_gram_matrix(monkeypatch):
     X, y = problem(0)
     calls, gram = [], Matrix.gram
-    monkeypatch.setattr(Matrix, "gram", lambda matrix: calls.append(1) or gram(matrix))
+    monkeypatch.setattr(Matrix, "gram", lambda matrix, **how: calls.append(1) or gram(matrix, **how))
     batch = blz.fit_batch([(X, y * k) for k in (1, 10, 100)], **SHORT)
     assert len(calls) == 1
     assert batch[0].coef["x0"] < batch[1].coef["x0"] / 5 < batch[2].coef["x0"] / 25
