@@ -35,7 +35,7 @@ def rank_fit(data, formula=FORMULA, **family):
 
 
 def coded(data, formula="a + b + c ~ 1", **family):
-    return build_problem(formula, pd.DataFrame(data), family=RankProbit(**family)).y
+    return build_problem(formula, pd.DataFrame(data), family=RankProbit(**family)).rows.y
 
 
 def test_japan_agrees_with_mnp(reference):
@@ -102,7 +102,7 @@ def test_blanks_without_a_meaning_drop_their_rows(drinks):
     drinks.loc[3, ["juice", "price_juice"]] = NAN
     family = RankProbit(unranked="not-offered", item_covariates=PRICES)
     with pytest.warns(blz.DataWarning, match="dropped 3 of 200 rows.*'price_tea', 'age'"):
-        assert build_problem(FORMULA, drinks, family=family).rows[0] == 3
+        assert build_problem(FORMULA, drinks, family=family).rows.labels[0] == 3
     with pytest.warns(blz.DataWarning, match="dropped 3 of 200 rows"):
         build_problem(drinks.drop(columns=ITEMS), drinks[ITEMS], family=family)
     with pytest.raises(ValueError, match="'price_tea' has a missing value in row 2"):
@@ -110,11 +110,14 @@ def test_blanks_without_a_meaning_drop_their_rows(drinks):
 
 
 @pytest.mark.portable
-def test_units_of_scores_and_columns_do_not_matter(drinks):
-    fit = rank_fit(drinks)
+@pytest.mark.parametrize(("sampler", "length"), [("whitened", 100), ("auto", 5)])
+def test_units_of_scores_and_columns_do_not_matter(drinks, sampler, length):
+    """Overrelaxation lets a rounding error part two chains within tens of iterations, so it runs briefly."""
+    chain = {"sampler": sampler, "draws": length, "warmup": length}
+    fit = short_fit(FORMULA, drinks, family=RankProbit(), **chain)
     moved = drinks.assign(age=drinks["age"] * 1e-6, income=drinks["income"] + 1e6)
     moved[ITEMS] *= -1e6
-    other = rank_fit(moved, best="lowest")
+    other = short_fit(FORMULA, moved, family=RankProbit(best="lowest"), **chain)
     np.testing.assert_allclose(other.coef.mul([1e-6, 1], axis=0), fit.coef, atol=1e-6)
     np.testing.assert_allclose(other.predict_pairwise(moved), fit.predict_pairwise(drinks), atol=1e-6)
 
