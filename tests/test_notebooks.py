@@ -14,7 +14,7 @@ import bayeslasso_zoo as blz
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 SHORT_CHAINS = {"chains": 2, "draws": 60, "warmup": 60}
 """Added to the `options` that each notebook's first cell defines and its fits take."""
-each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+ROUTINE = ("quick-start", "genomic-prediction", "survival")
 
 
 def code_cells(notebook):
@@ -35,7 +35,13 @@ def pictures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
 
 
-@each_notebook
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, id=path.stem, marks=[] if path.stem in ROUTINE else pytest.mark.exhaustive)
+        for path in NOTEBOOKS
+    ],
+)
 def test_notebook_runs(path, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(blz.__file__).parents[1]))
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
@@ -49,7 +55,7 @@ def test_notebook_runs(path, tmp_path, monkeypatch):
     assert pictures(executed) == pictures(nbformat.read(path, 4)) > 0
 
 
-@each_notebook
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_committed_copy_is_one_clean_run(path):
     notebook = nbformat.read(path, 4)
     cells = code_cells(notebook)

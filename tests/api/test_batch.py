@@ -147,7 +147,8 @@ def test_summaries_of_a_generator_hold_few_problems_at_once(monkeypatch):
     pd.testing.assert_frame_equal(batch[0], blz.fit_batch([problem(0)], **SHORT, chunk_size=2)[0].summary())
 
 
-@pytest.mark.parametrize("family", ["probit", pytest.param("logit", marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("family", ["probit", "logit"])
+@pytest.mark.exhaustive
 def test_the_accelerators_program_repeats_single_fits(family):
     problems = [(X, y > 0) for X, y in map(problem, range(2))]
     options = {"chains": 2, "draws": 10, "warmup": 10, "family": family}
