@@ -49,18 +49,24 @@ def test_agrees_with_nuts(case):
 
 
 def test_shapes_labels_and_seeds(case):
-    X, y = case.data()
+    data = case.data()
+    if isinstance(data[0], str):
+        formula, X = data
+        width, rescaled = case.shape[1], (formula, X.assign(x1=X["x1"] * 2))
+    else:
+        X, y = data
+        width, rescaled = X.shape[1], (X * 2, y)
     arguments = case.arguments() | {"sampler": case.sampler}
-    fit = short_fit(X, y, **arguments)
-    terms = [f"x{j}" for j in range(X.shape[1]) if f"x{j}" not in case.family.extra_columns()]
+    fit = short_fit(*data, **arguments)
+    terms = [f"x{j}" for j in range(width) if f"x{j}" not in case.family.extra_columns()]
     assert list(fit.coef.index) == terms
     assert fit.draws("beta").shape == (2, 100, *fit.coef.shape)
     assert any(label.startswith("beta[x0") for label in fit.summary().index)
     assert list(fit.idata["posterior"]["beta"].coords["term"].values) == terms
     assert len(fit.predict(X[:3])) == 3
     with no_compilation():
-        again = short_fit(X, y, **arguments, draws=130)
-        other = short_fit(X * 2, y, **arguments, seed=1, chains=3)
+        again = short_fit(*data, **arguments, draws=130)
+        other = short_fit(*rescaled, **arguments, seed=1, chains=3)
     for name, values in fit._posterior.draws.items():
         np.testing.assert_array_equal(again.draws(name)[:, :100], values)
         assert name in case.prior.fixed() or np.ptp(values, axis=1).max() > 0, f"{name} is frozen"
