@@ -59,9 +59,12 @@ def read(
     """
     _checks.one_of("missing", missing, ("drop", "raise"))
     intercept = _checks.flag("intercept", intercept)
+    reserved = [*extras, *(name for name in (weights, offset) if isinstance(name, str))]
     with GatheredNotes():
         reader = _from_formula if isinstance(source, str) else _from_pair
-        seen = reader(source, data, missing, intercept, partial_responses, list(extras), weights, offset)
+        seen = reader(
+            source, data, missing, intercept, partial_responses, list(extras), reserved, weights, offset
+        )
     if packed := [seen.encoder.names[j] for j in packed_dates(seen.X)]:
         warn(
             f"column {listing(packed)} looks like dates written as 20240131 and is fitted as a slope, which "
@@ -78,6 +81,7 @@ def _from_pair(
     intercept: bool,
     partial_responses: Partial,
     extras: list[str],
+    reserved: list[str],
     weights: Any,
     offset: Any,
 ) -> Observations:
@@ -87,7 +91,6 @@ def _from_pair(
             "('y ~ .', data), or the predictors and then the response's values, as in (X, y)"
         )
     responses = response_frame(data)
-    reserved = [*extras, *(name for name in (weights, offset) if isinstance(name, str))]
     matrix = None if reserved else compact(source)
     predictors = _predictor_frame(source) if matrix is None else _gaps_frame(source, matrix)
     if len(predictors) != len(responses):
@@ -129,13 +132,11 @@ def _from_formula(
     intercept: bool,
     partial_responses: Partial,
     extras: list[str],
+    reserved: list[str],
     weights: Any,
     offset: Any,
 ) -> Observations:
-    frame, reserved = (
-        as_frame(data),
-        [*extras, *(name for name in (weights, offset) if isinstance(name, str))],
-    )
+    frame = as_frame(data)
     amounts = [per_row("weights", weights, frame, data), per_row("offset", offset, frame, data)]
     formula = parse(text, list(frame.columns), reserved)
     outcomes, predictors = variables_of(formula.responses), formula.predictors
