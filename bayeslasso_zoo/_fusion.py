@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from ._runtime import with_value
+from ._runtime import self_contained, with_value
 
 _T = TypeVar("_T")
 
@@ -26,10 +26,11 @@ _LAPACK = (
 )
 _NOT_FUSABLE = (
     *_LAPACK,
-    *("sort", "top_k", "scatter", "fft", "conv_", "cum", "reduce_window"),
+    *("sort", "top_k", "fft", "conv_"),
     *("random_", "threefry", "rng_", "ffi_call", "pure_callback", "io_callback", "debug_"),
 )
-# Products of two matrices, and larger products and sums, go to a library too.
+# Unless the program is self-contained, so do these, products of two matrices, and larger products and sums.
+_SPECIAL = ("scatter", "cum", "reduce_window")
 _LARGEST_REDUCTION = 1024
 # Larger operands are data, which arrive as arguments of the program.
 _LARGEST_VEILED = 1024
@@ -62,9 +63,12 @@ def fused(
     return call
 
 
-def are_small(tree: Any) -> bool:
-    """Whether every array is short enough for a product with it to be plain arithmetic."""
-    return all(jnp.size(leaf) <= _LARGEST_REDUCTION for leaf in jax.tree.leaves(tree))
+def are_small(tree: Any, largest_factorised: int) -> bool:
+    """A guess at whether the algebra on these arrays is plain arithmetic."""
+    leaves = jax.tree.leaves(tree)
+    if self_contained.get():
+        return all(min(leaf.shape) <= largest_factorised for leaf in leaves if jnp.ndim(leaf) > 1)
+    return all(jnp.size(leaf) <= _LARGEST_REDUCTION for leaf in leaves)
 
 
 class _Traced:
@@ -121,20 +125,24 @@ def _inner_jaxprs(equation: Any) -> list[Any]:
 
 
 def _is_plain(jaxpr: Any, largest_reduction: int) -> bool:
-    for equation in jaxpr.eqns:
-        name = equation.primitive.name
-        inner = _inner_jaxprs(equation)
-        if name.startswith(_NOT_FUSABLE) or not all(_is_plain(part, largest_reduction) for part in inner):
-            return False
-        if name.startswith(("dot_", "reduce_", "argm")) and any(
-            math.prod(value.aval.shape) > largest_reduction for value in (*equation.invars, *equation.outvars)
-        ):
-            return False
-        if name == "dot_general":
-            batch_axes = len(equation.params["dimension_numbers"][1][0])
-            if all(value.aval.ndim - batch_axes > 1 for value in equation.invars):
-                return False
-    return True
+    return all(
+        not equation.primitive.name.startswith(_NOT_FUSABLE)
+        and (self_contained.get() or not _needs_a_routine(equation, largest_reduction))
+        and all(_is_plain(part, largest_reduction) for part in _inner_jaxprs(equation))
+        for equation in jaxpr.eqns
+    )
+
+
+def _needs_a_routine(equation: Any, largest_reduction: int) -> bool:
+    name = equation.primitive.name
+    if name.startswith(("dot_", "reduce_", "argm")) and any(
+        math.prod(value.aval.shape) > largest_reduction for value in (*equation.invars, *equation.outvars)
+    ):
+        return True
+    if name == "dot_general":
+        batch_axes = len(equation.params["dimension_numbers"][1][0])
+        return all(value.aval.ndim - batch_axes > 1 for value in equation.invars)
+    return name.startswith(_SPECIAL)
 
 
 def calls_lapack(jaxpr: Any) -> bool:

@@ -18,6 +18,10 @@ _T = TypeVar("_T")
 
 cpu_lanes = ContextVar("cpu_lanes", default=False)
 """Whether the step being traced will run on a CPU for many chains in lockstep."""
+accelerated = ContextVar("accelerated", default=False)
+"""Whether it will run on an accelerator, where a loop's every trip is dear and parallel work is cheap."""
+self_contained = ContextVar("self_contained", default=False)
+"""Whether XLA will write all of its arithmetic itself, and call no library but LAPACK."""
 
 
 def with_value(variable: ContextVar[bool], value: bool, function: Callable[..., _T]) -> Callable[..., _T]:

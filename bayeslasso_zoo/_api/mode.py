@@ -5,7 +5,9 @@ from typing import Any, Literal
 
 from .. import _checks, priors
 from .._errors import listing
+from .._estimates.modes import ModeRequest
 from .._results.estimates import Mode
+from .._sampling.progress import waiting
 from ..families import Family
 from ..priors import Prior
 from .catalogue import names_where
@@ -26,6 +28,7 @@ def mode(
     missing: Literal["drop", "raise"] = "drop",
     weights: Any = None,
     offset: Any = None,
+    progress: bool | None = None,
 ) -> Mode:
     """Maximise the posterior that `fit` samples, or under ``prior="flat"`` the likelihood.
 
@@ -52,6 +55,7 @@ def mode(
         [0.7, 0.23]
     """
     seed = _checks.whole("seed", seed, 0)
+    progress = None if progress is None else _checks.flag("progress", progress)
     if search is not None:
         _checks.one_of("search", search, ("forward", "backward"))
     problem = ModelOptions.among(locals()).problem(formula, data)
@@ -61,4 +65,5 @@ def mode(
             f"mode takes the priors {listing(offered)}, and those of your own that define penalty(), not "
             f"{problem.prior.name!r}: use fit(), and its select() for a sparse estimate"
         )
-    return problem.family.mode(problem, search, seed)
+    with waiting("Finding the mode", progress):
+        return problem.family.mode(problem, ModeRequest(search, seed, progress))

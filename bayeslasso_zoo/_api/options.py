@@ -58,10 +58,10 @@ class ModelOptions:
         else:
             family, responses = family.read_shares(counted[0].text, y), seen.responses
         family, extras = family.read_extras(seen.extras)
-        rows = replace(rows, y=y, extras={**rows.extras, **extras})
+        rows = family.counted(replace(rows, y=y, extras={**rows.extras, **extras}))
         design = Design.build(
             seen.encoder,
-            seen.X,
+            rows.X,
             unpenalized=self.unpenalized,
             standardize=self.standardize,
             weights=rows.frequencies,

@@ -22,9 +22,10 @@ from .._lazy import numpyro
 from .._results.diagnostics import mean_and_error
 from .._results.record import Record
 from .._runtime import float64, single_threaded_blas, to_device
-from .._sampling import driver
+from .._sampling import blocks, driver
 from .._sampling.driver import Schedule
 from .._sampling.kernel import Draws, Kernel
+from .._sampling.work import signature
 from .._variates.noise import keys_from_seed
 from .options import build_problem
 
@@ -76,19 +77,19 @@ def forward_draws(model: Hierarchy, count: int, seed: int = 0) -> dict[str, np.n
 def _chains(kernels: Iterable[Kernel], keys: np.ndarray, iterations: int) -> dict[str, np.ndarray]:
     """Two chains of each kernel, as arrays (chain, kernel, draw, ...)."""
     thin, kept = -(-iterations // _KEPT), []
-    plan = np.array([0, 2 * iterations, iterations, thin])
+    plan, programs = np.array([0, 2 * iterations, iterations, thin]), {}
     with float64(), single_threaded_blas():
         for kernel, pair in zip(kernels, keys, strict=True):
-            # A jitted call copies arrays to the device far faster than `to_device` does.
-            kernel = jax.tree.map(np.asarray, kernel)
-            starts = [driver.start(kernel, key) for key in pair]
-            runs = [
-                driver.advance(kernel, start[0], key, plan) for start, key in zip(starts, pair, strict=True)
-            ]
-            kept.append(np.stack([np.asarray(rows)[: iterations // thin] for _, rows in runs]))
-    chains = driver.named(
-        rows := np.stack(kept, axis=1), {name: value.shape for name, value in starts[0][1].items()}
-    )
+            if (shape := signature(kernel)) not in programs:
+                state, draw = blocks.start(placed := to_device(kernel), pair[0])
+                programs[shape] = (
+                    blocks.start.flat(placed, pair[0]),
+                    blocks.advance.flat(placed, state, pair[0], plan),
+                )
+            (start, advance), leaves = programs[shape], list(map(np.asarray, jax.tree.leaves(kernel)))
+            runs = [advance(*leaves, *start(*leaves, key)[: -len(draw)], key, plan)[-1] for key in pair]
+            kept.append(np.stack([np.asarray(rows)[: iterations // thin] for rows in runs]))
+    chains = driver.named(rows := np.stack(kept, axis=1), {name: value.shape for name, value in draw.items()})
     if not np.isfinite(rows).all():
         raise driver.not_finite(chains, "a chain on data from the prior")
     return chains
@@ -104,7 +105,13 @@ def _score(draws: np.ndarray, truth: np.ndarray) -> float:
 
 
 def calibration_scores(
-    problem: Problem[Any], sampler: str, truths: Draws, responses: np.ndarray, iterations: int, seed: int = 0
+    problem: Problem[Any],
+    sampler: str,
+    truths: Draws,
+    responses: np.ndarray,
+    iterations: int,
+    seed: int = 0,
+    adapt: Callable[[Kernel], Kernel] = lambda kernel: kernel,
 ) -> pd.Series:
     """Distances from a second chain, and the log likelihood, expose a posterior of the wrong width."""
     family, design, prior = problem.family, problem.design, problem.bound_prior(sampler)
@@ -112,7 +119,8 @@ def calibration_scores(
     exempt = {*problem.prior.fixed(), *["r2"] * bool(len(design.free))}
     tables = [replace(problem.rows, y=y) for y in responses]
     keys = keys_from_seed(seed, 2 * len(tables)).reshape(-1, 2)
-    chains = _chains((family.kernel(design, rows, prior, sampler) for rows in tables), keys, iterations)
+    kernels = [adapt(family.kernel(design, rows, prior, sampler).padded()) for rows in tables]
+    chains = kernels[0].trimmed(_chains(kernels, keys, iterations))
     draws = {name: np.concatenate([truths[name][:, None], chains[name][0]], axis=1) for name in truths}
     quantities = {name: values for name, values in draws.items() if name not in exempt}
     quantities |= {

@@ -42,7 +42,7 @@ class Likelihood(Node):
     takes_trials: ClassVar[bool] = False
     takes_strata: ClassVar[bool] = False
     takes_groups: ClassVar[bool] = False
-    """Whether it honours these parts of `Rows`. Rows that hold any other are refused."""
+    """Whether it honours these parts of `Rows`. Weights become repeats, and the others are refused."""
     approximate: bool = False
     """Whether a normal stands in for the likelihood."""
     dims: ClassVar[Mapping[str, tuple[str, ...]]] = {"beta": ("term",)}
@@ -64,7 +64,6 @@ class Likelihood(Node):
 
     def require_takes(self, rows: Rows) -> None:
         for refused, what, reason in (
-            (rows.weights is not None and not self.takes_weights, "weights", "repeat the rows instead"),
             (
                 rows.offset is not None and not self.takes_offset,
                 "offset",
@@ -84,6 +83,12 @@ class Likelihood(Node):
         ):
             if refused:
                 raise ValueError(f"the {self.name} family takes no {what}: {reason}")
+
+    def counted(self, rows: Rows) -> Rows:
+        """The rows as this family can weigh them."""
+        if rows.weights is None or self.takes_weights:
+            return rows
+        return rows.repeated(f"the {self.name} family")
 
     def extra_columns(self) -> list[str]:
         """Columns of the table that the family uses itself; the dot of a formula leaves them out."""

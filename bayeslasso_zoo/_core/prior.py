@@ -14,9 +14,9 @@ from .._node import Node
 from .._optimize.shrinkage import Shrinkage
 from .._sampling.kernel import Clock, Draws, Scales, State, Values
 from .._sampling.least_squares import LeastSquares
-from .._sampling.moves.local import LocalVariances
 from .._sampling.moves.metropolis import any_step
 from .._sampling.moves.stretch import Stretch
+from .._sampling.moves.variances import LocalVariances
 from .._variates.noise import Noise
 
 _CLOSED_FORMS = ("proper", "penalty", "lasso_rates", "draw_r2")
@@ -48,6 +48,8 @@ class Prior(Node):
     has_reversible_step: ClassVar[bool] = False
     has_dear_step: ClassVar[bool] = False
     """Whether its step costs as much as a pass over many rows, so that repeating it saves nothing."""
+    is_extensible: ClassVar[Any] = False
+    """Whether further coefficients would leave the prior of these unchanged. It is not inherited."""
     has_graph: ClassVar[bool] = False
     has_point_mass: ClassVar[bool] = False
     """Whether a coefficient can be exactly zero."""
@@ -61,6 +63,7 @@ class Prior(Node):
     def __init_subclass__(cls) -> None:
         """A parent's shortcuts hold for its own density, so a subclass that changes that goes without."""
         super().__init_subclass__()
+        cls.is_extensible = vars(cls).get("is_extensible", False)
         for name in (*_CLOSED_FORMS, *_SHORTCUTS):
             depth = next(depth for depth, base in enumerate(cls.__mro__) if name in vars(base))
             newer = (item for base in cls.__mro__[:depth] for item in vars(base).items())

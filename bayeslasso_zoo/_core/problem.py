@@ -96,7 +96,7 @@ class Problem(Generic[F]):
                     f"sampler='svi' optimises during warm-up, so warmup must be at least {_LEAST_SVI_WARMUP}"
                 )
             return Svi(self.hierarchy(sampler))
-        return self.kernel(sampler)
+        return self.kernel(sampler).padded()
 
     def rows_to_predict(self, new: Any) -> Rows:
         return self.family.rows_to_predict(self.design.encoder, self.rows, new)

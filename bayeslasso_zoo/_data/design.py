@@ -41,6 +41,15 @@ class Units(Node):
             return {"beta": slopes}
         return {"beta": slopes, "intercept": intercept - jnp.tensordot(self.centre, slopes, 1)}
 
+    def widened(self, zero: int, spare: int) -> Self:
+        """For `spare` more penalised coefficients, after which the constant columns sit at `zero`."""
+        order = np.append(np.where(self.order == zero - spare, zero, self.order), np.full(spare, zero))
+        return self.evolve(
+            centre=np.append(self.centre, np.zeros(spare)),
+            scale=np.append(self.scale, np.ones(spare)),
+            order=order,
+        )
+
 
 @saved("design", "encoder X centre scale penalized free", added={"weights": None})
 @dataclass(frozen=True)

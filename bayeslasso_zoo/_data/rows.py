@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from .. import _checks
 from .groups import Membership
 from .matrix import row_chunks
+from .padding import padded_rows
 
 _AMOUNTS = ("weights", "offset", "trials")
 
@@ -32,9 +34,14 @@ class Rows:
     """Where there are any, y is the share of them that succeeded."""
     groups: tuple[Membership, ...] = ()
     """One for each group term."""
+    room: int = 0
+    """The length of the table that these rows are a fold of, whose program they can then share."""
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def padded_length(self, wide: bool = False) -> int:
+        return padded_rows(max(len(self), self.room), wide)
 
     @property
     def frequencies(self) -> np.ndarray | None:
@@ -78,6 +85,21 @@ class Rows:
         extras = {name: values[which] for name, values in self.extras.items()}
         groups = tuple(term[which] for term in self.groups)
         return Rows(self.X[which], self.labels[which], extras=extras, groups=groups, **parts)
+
+    def repeated(self, user: str) -> "Rows":
+        """Each row as many times as its weight says, or a refusal on `user`'s behalf."""
+        assert self.weights is not None
+        if (broken := np.abs(self.weights - (copies := self.weights.round())) > 1e-7).any():
+            raise ValueError(
+                f"{user} takes a weight as a number of copies of its row, so weights must be whole, but row "
+                f"{self.labels[broken.argmax()]} has {self.weights[broken.argmax()]:g}"
+            )
+        _checks.fits_in_memory(
+            f"{copies.sum():,.0f} copies of the rows",
+            copies.sum() * (self.X.shape[1] + 4),
+            "use smaller weights",
+        )
+        return replace(self, weights=None).take(np.repeat(np.arange(len(self)), copies.astype(int)))
 
     def complete(self) -> np.ndarray:
         """The positions of the rows that can be predicted."""

@@ -1,7 +1,7 @@
 """Maximum likelihood, and posterior modes."""
 
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,19 @@ from .._sampling.driver import Schedule
 from .regression import Regression
 
 
-def shrinkage_of(problem: Problem[Any], seed: int) -> tuple[Shrinkage, dict[str, float]]:
+class ModeRequest(NamedTuple):
+    """`mode` documents these."""
+
+    search: str | None
+    seed: int
+    progress: bool | None
+
+
+def shrinkage_of(problem: Problem[Any], request: ModeRequest) -> tuple[Shrinkage, dict[str, float]]:
     """The prior as a penalty, and its hyperparameters; those that it leaves open are posterior medians."""
     values = dict(problem.prior.hyperparameters()) if problem.layout.size else {}
     if unset := [name for name, value in values.items() if not isinstance(value, Real)]:
-        posterior = Record.sample(problem, "auto", Schedule(seed=seed), None).posterior
+        posterior = Record.sample(problem, "auto", Schedule(seed=request.seed), request.progress).posterior
         values |= {name: float(np.median(posterior.draws[name])) for name in unset}
         if (
             set(unset) - set(problem.prior.fixed())
@@ -32,8 +40,8 @@ def shrinkage_of(problem: Problem[Any], seed: int) -> tuple[Shrinkage, dict[str,
     return problem.bound_prior("auto").penalty(values), values
 
 
-def find_mode(problem: Problem[Any], regression: Regression, seed: int) -> Mode:
-    shrinkage, values = shrinkage_of(problem, seed)
+def find_mode(problem: Problem[Any], regression: Regression, request: ModeRequest) -> Mode:
+    shrinkage, values = shrinkage_of(problem, request)
     if problem.prior.proper:
         found = regression.most_probable(shrinkage)
         if np.ndim(shrinkage.l1) == 0 and not np.any(shrinkage.l2):

@@ -13,12 +13,16 @@ import jax
 from jax import lax
 from jax.experimental import serialize_executable
 
+from .._runtime import self_contained, with_value
 from . import setting
 from .code import Code
 from .store import Store
 
 LOADED = "/bayeslasso_zoo/program_loaded"
 """The event that `jax.monitoring` hears when a stored program takes the place of a compilation."""
+
+SELF_CONTAINED = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
+"""JAX 0.10's older emitters, and no matrix library. It halves the compilation, and widens `fused`."""
 
 _thread = threading.local()
 
@@ -101,8 +105,9 @@ class Request:
         flat.__name__ = self.function.__name__
         place = jax.sharding.make_single_device_sharding(self.device)
         leaves = [jax.ShapeDtypeStruct(*kind, weak_type=weak, sharding=place) for *kind, weak in self.types]
+        is_contained = SELF_CONTAINED.items() <= dict(self.compiler_options).items()
         with jax.default_device(self.device):
-            return jax.jit(flat).lower(*leaves), trees[0]
+            return with_value(self_contained, is_contained, jax.jit(flat).lower)(*leaves), trees[0]
 
 
 @dataclass(frozen=True)

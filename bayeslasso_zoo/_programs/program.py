@@ -12,13 +12,15 @@ from typing import Any
 import jax
 
 from . import setting
-from .executable import Executable, Request
+from .executable import SELF_CONTAINED, Executable, Request
 
 # Linux ends a process at about 65,000 memory mappings, and a program takes one for every ten operations.
 _MOST_OPERATIONS = 150_000
 _LEAST_OPERATIONS = 500
 # On more numbers than this, even a single pass repays optimisation.
 _LARGEST_BRIEF = 100_000
+# On fewer numbers than this, the wait is for the compiler and for dispatch, and not for arithmetic.
+_LARGEST_SELF_CONTAINED = 12_000
 
 
 @dataclass
@@ -58,11 +60,14 @@ class _Memory:
 memory = _Memory()
 
 
-def _compiler_options(brief: bool, device: Any) -> dict[str, Any]:
-    if not brief or device.platform != "cpu":
-        return {}
-    older_emitters = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-    return {"xla_backend_optimization_level": 0, **older_emitters}
+def _cpu_options(brief: bool, size: int) -> dict[str, Any]:
+    # The default order spreads a step's small operations over threads, which costs more than it saves.
+    options: dict[str, Any] = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}
+    if unoptimised := brief and size <= _LARGEST_BRIEF:
+        options["xla_backend_optimization_level"] = 0
+    if (unoptimised or size <= _LARGEST_SELF_CONTAINED) and jax.__version_info__ < (0, 11):
+        options |= SELF_CONTAINED
+    return options
 
 
 def _devices(leaves: list[Any]) -> set[Any]:
@@ -85,20 +90,29 @@ class Program:
         self.trace, self.lower = self._jitted.trace, self._jitted.lower
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        leaves, executable = self._find(args, kwargs)
+        if executable is None:
+            return self._jitted(*args, **kwargs)
+        return executable.results.unflatten(executable.run(*leaves))
+
+    def flat(self, *args: Any) -> Callable[..., list[Any]]:
+        """The program for such arguments, from leaves to leaves. To find it can take longer than a call."""
+        executable = self._find(args, {})[1]
+        assert executable is not None
+        return executable.run
+
+    def _find(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> tuple[list[Any], Executable | None]:
         given = self._signature.bind(*args, **kwargs).arguments
         static = tuple((name, given.pop(name)) for name in self._static if name in given)
-        leaves, arguments = jax.tree.flatten(given)
+        leaves, arguments = jax.tree.flatten(OrderedDict(given))
         is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
         if is_traced or jax.config.values["jax_disable_jit"] or len(devices := _devices(leaves)) > 1:
-            return self._jitted(*args, **kwargs)
+            return leaves, None
         types = tuple((kind.shape, kind.dtype, kind.weak_type) for kind in map(jax.typeof, leaves))
-        brief = self._brief and sum(math.prod(shape) for shape, _, _ in types) <= _LARGEST_BRIEF
-        (device,) = devices
-        options = tuple(_compiler_options(brief, device).items())
-        executable = memory.get(
-            Request(self._function, static, arguments, types, device, setting.options(), options)
-        )
-        return executable.results.unflatten(executable.run(*leaves))
+        (device,), size = devices, sum(math.prod(shape) for shape, _, _ in types)
+        options = tuple(_cpu_options(self._brief, size).items()) if device.platform == "cpu" else ()
+        request = Request(self._function, static, arguments, types, device, setting.options(), options)
+        return leaves, memory.get(request)
 
 
 def program(

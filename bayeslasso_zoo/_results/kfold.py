@@ -18,7 +18,7 @@ from .validation import CrossValidation, log_mean_exp
 
 def _on_rows(problem: Problem[Any], rows: np.ndarray) -> Problem[Any]:
     """The problem on some of its rows, with the same columns, standardised afresh."""
-    whole, training = problem.design, problem.rows.take(rows)
+    whole, training = problem.design, replace(problem.rows.take(rows), room=len(problem.rows))
     standardize = bool((whole.scale != 1).any())
     design = Design.measure(whole.encoder, training.X, whole.free, standardize, training.frequencies)
     design.report_constant()

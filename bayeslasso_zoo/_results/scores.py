@@ -51,7 +51,7 @@ def scores(record: Record, scoring: Scoring, new: Any, y: Any) -> pd.Series:
             rows = replace(rows, y=shares, trials=trials)
         else:
             rows = scoring.with_responses(rows, responses.iloc[usable])
-        if not rows.count:
+        if not (rows := family.counted(rows)).count:
             raise ValueError("every row to score has a weight of zero, or no trials")
     if lost:
         warn(f"{lost} of {len(responses)} rows were not scored, for missing or unseen values", DataWarning)

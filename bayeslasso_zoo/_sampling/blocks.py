@@ -17,6 +17,7 @@ from .._programs.program import program
 from .._runtime import cpu_lanes, with_value
 from .._variates.noise import Noise
 from .kernel import Clock, Kernel
+from .triangular import LARGEST_BY_LOOP
 
 _BLOCK_DOUBLES = 2**18
 _BLOCK_ROWS = 4096
@@ -84,7 +85,7 @@ def advance(kernel: Kernel, state: Any, key: Array, plan: Array) -> tuple[Any, A
     def run(kernel: Kernel, state: Any, key: Array, plan: Array) -> tuple[Any, Array]:
         return _block(lambda state, clock: _iterate(kernel, state, key, clock), state, plan, (width,))
 
-    return fused(run, likely=are_small(kernel))(kernel, state, key, plan)
+    return fused(run, likely=are_small(kernel, LARGEST_BY_LOOP))(kernel, state, key, plan)
 
 
 def _over_lanes(

@@ -20,6 +20,7 @@ from .._limits import cores
 from .._runtime import float64, single_threaded_blas, to_device
 from .._storage.schema import saved
 from .._variates.noise import keys_from_seed
+from .accelerator import suited_to
 from .blocks import advance, capacity, start
 from .devices import device_for
 from .kernel import Kernel
@@ -130,12 +131,14 @@ class _Run:
         self, kernel: Kernel, schedule: Schedule, device: Any = None, omit: Collection[str] = ()
     ) -> None:
         self.device = device_for(kernel, device)
-        self.kernel, self.schedule = to_device(kernel, self.device), schedule
+        self.kernel, self.schedule = to_device(suited_to(self.device, kernel), self.device), schedule
+        self.trimmed = kernel.trimmed
         self.keys = keys_from_seed(schedule.seed, schedule.chains)
         state, template = start(self.kernel, self.keys[0])
         self.shapes = {name: template[name].shape for name in sorted(template)}
         self.width = sum(value.size for value in template.values())
-        kept = {name: shape for name, shape in self.shapes.items() if name not in omit}
+        one_draw = self.trimmed(named(np.empty(self.width), self.shapes))
+        kept = {name: value.shape for name, value in one_draw.items() if name not in omit}
         require_room(schedule.chains, schedule.draws, sum(map(math.prod, kept.values())))
         self.states = [state] + [start(self.kernel, key)[0] for key in self.keys[1:]]
         self.draws = {
@@ -158,7 +161,7 @@ class _Run:
                     return
                 count = kept.stop - kept.start
                 rows = self._block(chain, first, last)[: max(count, 1)]
-                parts = named(rows, self.shapes)
+                parts = self.trimmed(named(rows, self.shapes))
                 if not np.isfinite(rows).all():
                     raise not_finite(parts, f"within {last} iterations, chain {chain}")
                 for name, draws in self.draws.items():

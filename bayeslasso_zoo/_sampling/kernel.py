@@ -1,6 +1,7 @@
 """What the chain driver needs from a sampler, and the state that priors and families share."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,6 +53,14 @@ class Kernel(Node):
         """One draw, by name, in the user's units."""
         raise NotImplementedError
 
+    def padded(self) -> "Kernel":
+        """The chain that a fit runs. It may have further coefficients, so as to share another's program."""
+        return self
+
+    def trimmed(self, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Reported values (..., coefficient) without those further coefficients."""
+        return values
+
     def work(self) -> float | None:
         """The mean cost of an iteration, in the units of `work.py`. None has it counted from the step.
 
@@ -66,3 +75,31 @@ class Kernel(Node):
     def pool(self, states: list[Any]) -> list[Any]:
         """Let the chains agree on what they estimated during warm-up."""
         return states
+
+
+@dataclass(frozen=True)
+class Wrapper(Kernel):
+    """Another chain, of which a subclass changes some part."""
+
+    chain: Kernel
+
+    def start(self, noise: Noise) -> Any:
+        return self.chain.start(noise)
+
+    def step(self, state: Any, noise: Noise, clock: Clock) -> Any:
+        return self.chain.step(state, noise, clock)
+
+    def report(self, state: Any, noise: Noise) -> Values:
+        return self.chain.report(state, noise)
+
+    def padded(self) -> Kernel:
+        return self.evolve(chain=self.chain.padded())
+
+    def trimmed(self, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return self.chain.trimmed(values)
+
+    def work(self) -> float | None:
+        return self.chain.work()
+
+    def pool(self, states: list[Any]) -> list[Any]:
+        return self.chain.pool(states)

@@ -16,6 +16,7 @@ from .._fusion import calls_lapack, without_hints
 from .._runtime import cpu_lanes, float64, with_value
 from .._variates.noise import Noise, keys_from_seed
 from . import blocks
+from .accelerator import suited_to
 from .driver import Chains, Pacer, Schedule, make_room, named, not_finite, require_room
 from .kernel import Clock, Kernel
 
@@ -172,7 +173,8 @@ def run_lanes(
     keys = np.stack([keys_from_seed(schedules[index].seed, schedule.chains) for index in padded])
     lockstep = _Across if device.platform == "cpu" and kernels[0].suits_cpu_lanes() else _Together
     with float64():
-        run = (_InTurn if lanes == 1 else lockstep)([kernels[index] for index in padded], keys, device)
+        suited = [suited_to(device, kernels[index]) for index in padded]
+        run = (_InTurn if lanes == 1 else lockstep)(suited, keys, device)
         require_room(count * schedule.chains, schedule.draws, run.width)
         draws = np.empty((count, schedule.chains, schedule.draws, run.width))
 
@@ -187,7 +189,7 @@ def run_lanes(
                 ]
 
         def unfinished(index: int) -> bool:
-            values = named(draws[index], run.shapes)
+            values = kernels[index].trimmed(named(draws[index], run.shapes))
             result = values if np.isfinite(draws[index]).all() else not_finite(values, "a chain")
             return runs_on(index, result, replace(schedule, seed=schedules[index].seed))
 

@@ -71,6 +71,10 @@ class LeastSquares(Node):
     def draw_beta(self, factor: Factor, sigma: Array, noise: Noise) -> Array:
         raise NotImplementedError
 
+    def marginal_products(self, factor: Factor) -> tuple[Array, Array, Array]:
+        """(L, R, X'M^-1 y), where L'R is X'M^-1 X and M is I + X diag(1 / precision) X'."""
+        raise NotImplementedError
+
     def sweep(self, beta: Array, visit: Visit, inputs: Any) -> tuple[Array, Any]:
         """Replace each coefficient in turn.
 
@@ -145,6 +149,11 @@ class Tall(LeastSquares):
 
     def draw_beta(self, factor: Factor, sigma: Array, noise: Noise) -> Array:
         return factor.solution + sigma * solve_upper(factor.lower, noise.normal(len(self.moment)))
+
+    def marginal_products(self, factor: Factor) -> tuple[Array, Array, Array]:
+        # This product of the precision and the Gram matrix subtracts neither from the other.
+        left, right = (solve_lower(factor.lower, part) for part in (jnp.diag(factor.precision), self.gram))
+        return left, right, factor.precision * factor.solution
 
     def sweep(self, beta: Array, visit: Visit, inputs: Any) -> tuple[Array, Any]:
         def update(score: Array, column: Any) -> tuple[Array, Any]:
@@ -229,6 +238,10 @@ class Wide(LeastSquares):
         from_prior = sigma * noise.normal(len(precision)) / jnp.sqrt(precision)
         simulated = self.X @ from_prior + sigma * noise.normal(len(self.y))
         return from_prior + self.columns @ solve(self.y - simulated) / precision
+
+    def marginal_products(self, factor: Factor) -> tuple[Array, Array, Array]:
+        whitened = solve_lower(factor.lower, self.X)
+        return whitened, whitened, factor.solution @ whitened
 
     def sweep(self, beta: Array, visit: Visit, inputs: Any) -> tuple[Array, Any]:
         def update(residual: Array, column: Any) -> tuple[Array, Any]:

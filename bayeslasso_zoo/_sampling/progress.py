@@ -16,10 +16,13 @@ def progress_bar(total: int | None, progress: bool | None, label: str = "Samplin
     else:
         from tqdm import tqdm  # quicker to import
 
+    options: Any = {"total": total, "desc": label, "miniters": 0}
+    if total is None:
+        options["bar_format"] = "{desc}: {elapsed}"
     if progress is None:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        return tqdm(total=total, desc=label, miniters=0, disable=not watched, delay=0.5, leave=False)
-    return tqdm(total=total, desc=label, miniters=0, disable=not progress)
+        return tqdm(**options, disable=not watched, delay=0.5, leave=False)
+    return tqdm(**options, disable=not progress)
 
 
 def relabel(bar: Any, label: str) -> None:
@@ -46,3 +49,10 @@ def ticking(bar: Any) -> Iterator[None]:
     finally:
         done.set()
         thread.join()
+
+
+@contextmanager
+def waiting(label: str, progress: bool | None) -> Iterator[None]:
+    """A running clock, for work whose length is not known."""
+    with progress_bar(None, progress, label) as bar, ticking(bar):
+        yield

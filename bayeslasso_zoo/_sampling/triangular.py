@@ -1,6 +1,6 @@
 """Cholesky factors and their solves. A failed factorisation gives NaN, which the driver reports.
 
-Tiny systems use plain loops: a LAPACK call costs more than their arithmetic, and would keep the
+On a CPU, tiny systems use plain loops: a LAPACK call costs more than their arithmetic, and would keep the
 chain from compiling as one routine.
 """
 
@@ -11,14 +11,19 @@ from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
 from .._fusion import fused
-from .._runtime import cpu_lanes
+from .._runtime import accelerated, cpu_lanes
 from . import across_lanes
 
-LARGEST_BY_LOOP = 16
+LARGEST_BY_LOOP = 17
+"""Sixteen columns and an intercept."""
 
 
 def _across_lanes(matrix: Array) -> bool:
     return cpu_lanes.get() and 0 < len(matrix) <= across_lanes.LARGEST
+
+
+def by_loop(size: int) -> bool:
+    return 0 < size <= LARGEST_BY_LOOP and not accelerated.get()
 
 
 def symmetric_product(matrix: Array, vector: Array) -> Array:
@@ -31,7 +36,7 @@ def cholesky(matrix: Array, diagonal: Array | None = None) -> Array:
         return across_lanes.cholesky_rows(matrix, jnp.zeros(len(matrix)) if diagonal is None else diagonal).T
     if diagonal is not None:
         matrix += jnp.diag(diagonal)
-    if not 0 < len(matrix) <= LARGEST_BY_LOOP:
+    if not by_loop(len(matrix)):
         return lax.linalg.cholesky(matrix, symmetrize_input=False)
     positions = jnp.arange(len(matrix))
 
@@ -45,7 +50,7 @@ def cholesky(matrix: Array, diagonal: Array | None = None) -> Array:
 def solve_lower(lower: Array, right: Array) -> Array:
     if right.ndim == 1 and _across_lanes(lower):
         return across_lanes.forward(lower.T, right)
-    if right.ndim == 1 and 0 < len(right) <= LARGEST_BY_LOOP:
+    if by_loop(len(right)) and right.size <= LARGEST_BY_LOOP**2:
         return _substitute(lower.T, right, reverse=False)
     return solve_triangular(lower, right, lower=True)
 
@@ -54,7 +59,7 @@ def solve_upper(lower: Array, right: Array) -> Array:
     """Solve with the transpose of `lower`."""
     if right.ndim == 1 and _across_lanes(lower):
         return across_lanes.backward(lower.T, right)
-    if right.ndim == 1 and 0 < len(right) <= LARGEST_BY_LOOP:
+    if by_loop(len(right)) and right.size <= LARGEST_BY_LOOP**2:
         return _substitute(lower, right, reverse=True)
     return solve_triangular(lower, right, lower=True, trans=1)
 
@@ -62,7 +67,7 @@ def solve_upper(lower: Array, right: Array) -> Array:
 def inverse(lower: Array) -> Array:
     """The inverse of the matrix whose factor this is."""
     identity = jnp.eye(len(lower))
-    if len(lower) > LARGEST_BY_LOOP and not _across_lanes(lower):
+    if not (by_loop(len(lower)) or _across_lanes(lower)):
         return solve_upper(lower, solve_lower(lower, identity))
 
     def eliminate(j: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -77,7 +82,7 @@ def _substitute(columns: Array, right: Array, reverse: bool) -> Array:
     def eliminate(rest: Array, indexed: Any) -> tuple[Array, Array]:
         j, column = indexed
         solved = rest[j] / column[j]
-        return rest - solved * column, solved
+        return rest - (column if rest.ndim == 1 else column[:, None]) * solved, solved
 
     def run(columns: Array, right: Array) -> Array:
         return lax.scan(eliminate, right, (jnp.arange(len(right)), columns), reverse=reverse)[1]

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
+from .._lockstep import where_rarely
 from .noise import Noise
 from .truncated_normal import truncated_normal
 
@@ -46,11 +47,7 @@ def inverted_normal(lower: Array, upper: Array, noise: Noise) -> Array:
     # The CDF keeps its relative precision only on the left.
     mirrored = upper > -lower
     low, high = jnp.where(mirrored, -upper, lower), jnp.where(mirrored, -lower, upper)
-    key = noise.key()
-
-    def invert() -> Array:
-        left, right = normal_cdf(low), normal_cdf(high)
-        return jnp.clip(normal_quantile(left + Noise(key).uniform(low.shape) * (right - left)), low, high)
-
-    draw = lax.cond((high < _DEEPEST).any(), lambda: truncated_normal(low, high, Noise(key)), invert)
+    left, right, key = normal_cdf(low), normal_cdf(high), noise.key()
+    draw = jnp.clip(normal_quantile(left + noise.uniform(low.shape) * (right - left)), low, high)
+    draw = where_rarely(high < _DEEPEST, lambda: truncated_normal(low, high, Noise(key)), draw)
     return jnp.where(mirrored, -draw, draw)

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from .._runtime import accelerated
 from .inverse_gaussian import inverse_gaussian
-from .noise import Noise
+from .noise import Noise, first_accepted
 
 # The density has one series for small values and one for large; here they converge equally fast.
 _CROSSOVER = 2 / math.pi
@@ -24,28 +25,32 @@ def polya_gamma(tilt: ArrayLike, noise: Noise) -> Array:
     inverse Gaussian, so at least half of such proposals are accepted.
     """
     tilts = jnp.asarray(tilt, float)
+    drift, depth = jnp.abs(tilts) / 2, min(_DEEPEST_LANE, tilts.size // _FEWEST_LANES)
+    if depth < 2 or accelerated.get():
+        return first_accepted(lambda noise: _propose(drift, noise), tilts.shape, noise) / 4
     # After the first round few are left, so each lane of a grid retries one of its entries at a time.
-    depth = min(_DEEPEST_LANE, max(tilts.size // _FEWEST_LANES, 1))
-    drift = jnp.pad(jnp.abs(tilts.ravel()) / 2, (0, -tilts.size % depth)).reshape(depth, -1)
+    drift = jnp.pad(drift.ravel(), (0, -tilts.size % depth)).reshape(depth, -1)
     rows, lanes, rounds = jnp.arange(depth)[:, None], jnp.arange(drift.shape[1]), noise.rounds()
 
     def retry(carry: tuple[Any, Array]) -> tuple[Any, Array]:
         index, times = carry
-        if depth == 1:
-            return index + 1, jnp.where(times == _REJECTED, _attempt(drift, rounds(index)), times)
         waiting = jnp.where(times == _REJECTED, rows, depth).min(axis=0), lanes
         fresh = _attempt(drift.at[waiting].get(mode="clip"), rounds(index))
         return index + 1, times.at[waiting].set(fresh, mode="drop", unique_indices=True)
 
-    first = jnp.full(drift.shape, _REJECTED) if depth == 1 else _attempt(drift, noise)
-    _, times = lax.while_loop(lambda carry: (carry[1] == _REJECTED).any(), retry, (0, first))
+    _, times = lax.while_loop(lambda carry: (carry[1] == _REJECTED).any(), retry, (0, _attempt(drift, noise)))
     return times.ravel()[: tilts.size].reshape(tilts.shape) / 4
 
 
-def _attempt(drift: Array, noise: Noise) -> Array:
+def _propose(drift: Array, noise: Noise) -> tuple[Array, Array]:
     """A NaN is never rejected, so that a bad tilt surfaces instead of hanging the loop."""
     time = inverse_gaussian(drift, 1.0, noise)
-    return jnp.where(noise.uniform(drift.shape) > _share_of_envelope(time), _REJECTED, time)
+    return time, ~(noise.uniform(drift.shape) > _share_of_envelope(time))
+
+
+def _attempt(drift: Array, noise: Noise) -> Array:
+    time, accepted = _propose(drift, noise)
+    return jnp.where(accepted, time, _REJECTED)
 
 
 def _share_of_envelope(time: Array) -> Array:

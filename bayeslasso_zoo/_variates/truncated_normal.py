@@ -7,6 +7,7 @@ from jax import Array, lax
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 
+from .._lockstep import where_rarely
 from .noise import Noise, first_accepted
 
 # Beyond this bound the tail's mass, times a uniform, could underflow.
@@ -49,6 +50,4 @@ def normal_above(lower: ArrayLike, noise: Noise) -> Array:
         excess = noise.exponential(low.shape) / low
         return low + excess, ~far | noise.accepts(-(excess**2) / 2)
 
-    return lax.cond(
-        far.any(), lambda: jnp.where(far, first_accepted(propose, low.shape, Noise(key)), draw), lambda: draw
-    )
+    return where_rarely(far, lambda: first_accepted(propose, low.shape, Noise(key)), draw)

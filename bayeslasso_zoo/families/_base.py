@@ -8,6 +8,7 @@ from .._core.likelihood import Likelihood
 from .._core.problem import Problem
 from .._data.layout import Trait
 from .._data.rows import Rows
+from .._estimates.modes import ModeRequest
 from .._estimates.paths import PathRequest
 from .._results.estimates import Mode, Path
 from .._results.fit import Fit
@@ -35,7 +36,7 @@ class Family(Likelihood):
         """The linear predictor: (sample, row)."""
         raise ValueError(f"the {self.name} family has several linear predictors, and so no link scale")
 
-    def mode(self, problem: Problem[Self], search: str | None, seed: int) -> Mode:
+    def mode(self, problem: Problem[Self], request: ModeRequest) -> Mode:
         raise ValueError(f"the family of a mode cannot be {self.name!r}: use fit()")
 
     def path(self, problem: Problem[Self], request: PathRequest) -> Path:

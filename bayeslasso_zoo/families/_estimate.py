@@ -16,9 +16,11 @@ from .._estimates.squares import Squares
 from .._sampling.kernel import Draws, Kernel, Values
 from .._storage.schema import saved
 from .._terms.unpenalized import FreePrior
-from ._predictor.chain import Origin, PredictorChain, PredictorModel, Report
+from ._predictor.chain import Origin, PredictorChain
 from ._predictor.family import PredictorFamily
 from ._predictor.forms import NormalApproximation
+from ._predictor.model import PredictorModel
+from ._predictor.report import Report
 
 # In standard errors. A normal this wide is flat to double precision.
 _FLAT_WIDTH = 1e8

@@ -17,6 +17,7 @@ from .._core.prior import Prior
 from .._data.columns import is_categorical, levels_of
 from .._data.design import Design
 from .._data.layout import Trait
+from .._data.padding import with_zeros
 from .._data.rows import Rows
 from .._errors import listing
 from .._estimates.regression import Regression
@@ -29,7 +30,7 @@ from .._storage.schema import saved
 from .._terms.elimination import eliminate, eliminate_wide
 from .._terms.groups import GroupEffects
 from .._variates.noise import Noise
-from ._predictor.chain import Origin, PredictorChain, Report
+from ._predictor.chain import Origin, PredictorChain
 from ._predictor.family import PredictorFamily
 from ._predictor.forms import Conjugate
 from ._predictor.grouped import GroupedGibbs
@@ -104,7 +105,7 @@ class Gaussian(PredictorFamily):
         y, flat = rows.net_y, np.zeros(design.intercept + len(design.free))
         shape, rate = self.sigma2_prior or (0.0, 0.0)
         if rows.groups:
-            shared = prior, design.units, self._report(design), _origin_at_the_mean(design, rows), None
+            shared = prior, design.units, self._report(design, rows), _origin_at_the_mean(design, rows), None
             sigma_posterior = shape + _residual_count(design) / 2, rate
             return GroupedGibbs(*shared, *self._grouped_parts(design, rows, sampler), sigma_posterior)
         if should_sweep(design, prior, sampler, conjugate=True):
@@ -112,8 +113,9 @@ class Gaussian(PredictorFamily):
             weights = 1.0 if rows.weights is None else rows.weights
             return GaussianSweeps(*parts, y, (shape + rows.count / 2, rate), weights, shares=rows.weights)
         if prior.diagonal and prior.size > len(y):
-            root = design.root_weights
-            reduced = eliminate_wide(design.coefficient_rows(design.intercept) * root, y * root, flat, None)
+            length, columns = rows.padded_length(wide=True), design.coefficient_rows(design.intercept)
+            columns, response = (with_zeros(part * design.root_weights, length) for part in (columns, y))
+            reduced = eliminate_wide(columns, response, flat, None)
             working: LeastSquares = cast(Wide, reduced.working).banded()
             norms = cast(Wide, working).norms
         else:
@@ -124,7 +126,7 @@ class Gaussian(PredictorFamily):
             working, norms = tall.evolve(anchor_rss=max(tall.anchor_rss, least)), np.diag(tall.gram)
         working = working.evolve(sigma_posterior=(shape + _residual_count(design) / 2, rate))
         origin, form = _origin(y, design, norms), Conjugate(reduced.evolve(working=working))
-        return PredictorChain(prior, design.units, Report.with_r2(design, 1), origin, form)
+        return PredictorChain(prior, design.units, self._report(design, rows), origin, form)
 
     def model(self, design: Design, rows: Rows, prior: Prior) -> Hierarchy:
         self._require_proper(design, prior)

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy
 from jax import Array
@@ -13,6 +12,7 @@ from .._data.layout import Trait
 from .._sampling.kernel import Draws, Values
 from .._sampling.moves.predictor_likelihood import TallLikelihood
 from .._storage.schema import saved
+from .._variates.elementary import softplus
 from .._variates.noise import Noise
 from .._variates.polya_gamma import polya_gamma
 from ._binary import Binary
@@ -60,7 +60,7 @@ class Logit(Binary):
 @jax.custom_jvp
 def _log_sigmoid(x: Array) -> Array:
     """Unlike JAX's own, its derivative takes no logarithm."""
-    return jnp.minimum(x, 0) - jnp.log1p(jnp.exp(-jnp.abs(x)))
+    return -softplus(-x)
 
 
 _log_sigmoid.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(-x))

@@ -12,6 +12,7 @@ from jax import Array, lax
 from .._sampling.kernel import Draws, Values
 from .._sampling.moves.predictor_likelihood import TallLikelihood, WideLikelihood
 from .._storage.schema import saved
+from .._variates import elementary
 from .._variates.noise import Noise
 from .._variates.truncated_normal import normal_above
 from ._binary import Binary
@@ -69,7 +70,7 @@ def log_phi(x: Array) -> Array:
     """log Phi(x). Unlike JAX's own it takes one logarithm, and its derivatives take none."""
     far = x < _FAR_TAIL
     inner = jnp.where(far, (1 - _tail_series(x) / x**2) / -x, _phi(x))
-    return jnp.log(inner) - jnp.where(far, x**2 / 2 + _LOG_ROOT_TWO_PI, 0)
+    return elementary.log(inner) - jnp.where(far, x**2 / 2 + _LOG_ROOT_TWO_PI, 0)
 
 
 @jax.custom_jvp

@@ -11,6 +11,7 @@ from .._core.prior import Prior
 from .._core.problem import Problem
 from .._data.design import Design
 from .._data.rows import Rows
+from .._estimates.modes import ModeRequest
 from .._estimates.paths import PathRequest
 from .._estimates.regression import Regression
 from .._results.estimates import Mode, Path
@@ -61,8 +62,8 @@ class ProfiledFamily(PredictorFamily):
     def _require_no_parameters(self, result: str) -> None:
         pass
 
-    def mode(self, problem: Problem[Self], search: str | None, seed: int) -> Mode:
-        found = super().mode(problem, search, seed)
+    def mode(self, problem: Problem[Self], request: ModeRequest) -> Mode:
+        found = super().mode(problem, request)
         intercept = None if found.intercept is None else np.array([found.intercept])
         intercept, own = self._beside(problem.rows, intercept, found.beta[None])
         if intercept is None and found.intercept is not None and found.covariance is not None:

@@ -13,6 +13,7 @@ from .. import _checks
 from .._core.problem import Problem
 from .._data.design import Design
 from .._data.rows import Rows
+from .._estimates.modes import ModeRequest
 from .._estimates.regression import Regression, inverted
 from .._lazy import dist
 from .._optimize.descent import Point, Stalled, descend
@@ -90,8 +91,8 @@ class Student(ScaleFamily):
     def regression(self, design: Design, rows: Rows, own: Values | None = None) -> Regression:
         return _StudentRegression.of(self, design, rows, own)
 
-    def mode(self, problem: Problem[Self], search: str | None, seed: int) -> Mode:
-        found = super().mode(problem, search, seed)
+    def mode(self, problem: Problem[Self], request: ModeRequest) -> Mode:
+        found = super().mode(problem, request)
         if self.df is not None:
             return found
         profile = Profile(self.objective(problem.rows), ("df",))

@@ -13,7 +13,8 @@ from .._core.prior import Prior
 from .._lazy import dist, numpyro
 from .._sampling.kernel import Draws, Scales, State, Values
 from .._sampling.least_squares import LeastSquares
-from .._sampling.moves.local import LocalVariances, draw_with_local_move
+from .._sampling.moves.local import draw_with_local_move
+from .._sampling.moves.variances import LocalVariances
 from .._storage.schema import saved
 from .._variates.gamma import gamma, gamma_above_one
 from .._variates.inverse_gaussian import inverse_gaussian
@@ -43,6 +44,7 @@ class AdaptiveLasso(Prior):
     rate_prior: tuple[float, float] = _DEFAULT_RATE_PRIOR
 
     name = "adaptive-lasso"
+    is_extensible = True
     dims: ClassVar = {"lam": ("penalized",)}
 
     def __post_init__(self) -> None:

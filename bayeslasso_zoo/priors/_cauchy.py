@@ -11,7 +11,8 @@ from .._core.prior import Prior
 from .._lazy import dist, numpyro
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import LeastSquares, Wide
-from .._sampling.moves.local import LocalVariances, draw_with_local_move
+from .._sampling.moves.local import draw_with_local_move
+from .._sampling.moves.variances import LocalVariances
 from .._storage.schema import saved
 from .._variates.noise import Noise
 
@@ -32,6 +33,7 @@ class Cauchy(Prior):
     scale: float = 2.5
 
     name = "cauchy"
+    is_extensible = True
 
     def __post_init__(self) -> None:
         self._set(scale=_checks.positive("scale", self.scale))

@@ -96,6 +96,7 @@ class ElasticNet(Prior):
     l2_prior: tuple[float, float] = _DEFAULT_PRIORS["l2"]
 
     name = "elastic-net"
+    is_extensible = True
 
     _sticky: ClassVar[bool]  # set by `bind`
 

@@ -11,13 +11,15 @@ from .. import _checks
 from .._core.prior import Prior
 from .._data.layout import Layout
 from .._lazy import dist, numpyro
+from .._runtime import accelerated
 from .._sampling.kernel import Scales, State, Values
 from .._sampling.least_squares import Factor, LeastSquares, Wide
 from .._sampling.moves import half_cauchy
 from .._sampling.moves.global_scale import move_global_scale
-from .._sampling.moves.local import LocalVariances, draw_with_local_move, with_own_integrated_out
+from .._sampling.moves.local import draw_with_local_move, with_own_integrated_out
 from .._sampling.moves.metropolis import metropolis
 from .._sampling.moves.stretch import Stretch
+from .._sampling.moves.variances import LocalVariances
 from .._storage.schema import saved
 from .._variates import elementary
 from .._variates.noise import Noise
@@ -44,6 +46,7 @@ class Horseshoe(Prior):
     slab: float | None = None
 
     name = "horseshoe"
+    is_extensible = True
     dims: ClassVar = {"local": ("penalized",)}
 
     def __post_init__(self) -> None:
@@ -124,12 +127,14 @@ class Horseshoe(Prior):
         return {"tau": scales["tau"], "local": jnp.exp(log_variance / 2) / scales["tau"]}
 
     def step(self, state: State, working: LeastSquares, noise: Noise) -> State:
-        move = self._move_wide if isinstance(working, Wide) else self._move_tall
+        move = self._move_collapsed if isinstance(working, Wide) or accelerated.get() else self._move_tall
         beta, sigma, log_variance, tau = move(state.scales["tau"], state.scales["local"], working, noise)
         scales = self.with_local_variances({"tau": tau}, log_variance)
         return state._replace(beta=beta, sigma=sigma, scales=self.update(scales, beta, sigma, noise))
 
-    def _move_wide(self, tau: Array, local: Array, working: LeastSquares, noise: Noise) -> tuple[Array, ...]:
+    def _move_collapsed(
+        self, tau: Array, local: Array, working: LeastSquares, noise: Noise
+    ) -> tuple[Array, ...]:
         along = working.along(local**-2)
 
         def factor_at(tau: Array) -> Factor:

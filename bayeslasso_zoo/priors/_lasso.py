@@ -44,6 +44,11 @@ class Lasso(NormPenalty):
     name = "lasso"
     samplers = ("uniform-mixture",)
 
+    @property
+    def is_extensible(self) -> bool:  # type: ignore[override]
+        """EM would have the same goal, but approach it more slowly."""
+        return not self.by_em
+
     def bind(self, layout: Layout, sampler: str) -> Self:
         bound = super().bind(layout, sampler)
         return cast(Self, bound.evolve_into(_UniformMixtureLasso)) if sampler == "uniform-mixture" else bound

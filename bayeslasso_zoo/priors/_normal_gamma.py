@@ -42,6 +42,7 @@ class NormalGamma(GammaMixture):
     tau_scale: float = 1.0
 
     name = "normal-gamma"
+    is_extensible = True
     _laplace = False
 
     def __post_init__(self) -> None:

@@ -38,6 +38,7 @@ class Ridge(Prior):
     tau_scale: float = 1.0
 
     name = "ridge"
+    is_extensible = True
 
     def __post_init__(self) -> None:
         self._set(tau_scale=_checks.positive("tau_scale", self.tau_scale))

@@ -10,6 +10,7 @@ import pandas as pd
 import bayeslasso_zoo as blz
 from bayeslasso_zoo._api.options import build_problem
 from bayeslasso_zoo._api.proofs import calibration_scores, forward_draws
+from bayeslasso_zoo._sampling.accelerator import Accelerated
 
 PROPER_GAUSSIAN = blz.families.Gaussian(sigma2_prior=(3, 2))
 
@@ -37,6 +38,8 @@ class Case:
     iterations: int = 100
     """Warm-up, and then kept, iterations for each replicate."""
     nuts_draws: int = 1500
+    accelerated: bool = False
+    """Whether the joint-distribution test runs the moves of an accelerator."""
 
     def data(self):
         rng = np.random.default_rng(0)
@@ -64,4 +67,5 @@ class Case:
             if self.simulate
             else problem.family.simulate(truths, problem.rows, rng)
         )
-        return calibration_scores(problem, self.sampler, truths, responses, self.iterations, seed=2)
+        adapt = Accelerated if self.accelerated else lambda kernel: kernel
+        return calibration_scores(problem, self.sampler, truths, responses, self.iterations, 2, adapt)

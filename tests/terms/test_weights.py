@@ -51,6 +51,15 @@ def test_a_weight_repeats_a_row_in_a_mode(table, formula, family, prior):
     assert found.sigma == pytest.approx(expected.sigma)
 
 
+@pytest.mark.parametrize(
+    ("formula", "family"), [("n + z ~ a", "cox"), ("z + big ~ a", "multivariate-bernoulli")]
+)
+def test_a_family_without_weighted_rows_repeats_them(table, formula, family):
+    table, options = table.assign(big=table.b > 2), {"family": family, "prior": "flat"}
+    found = blz.mode(formula, table, weights="w", **options)
+    pd.testing.assert_frame_equal(found.summary(), blz.mode(formula, repeated(table), **options).summary())
+
+
 @pytest.mark.parametrize(("formula", "family"), MODELS)
 @pytest.mark.parametrize("criterion", ["bic", "cv"])
 def test_a_weight_repeats_a_row_in_a_path(table, formula, family, criterion):
@@ -229,7 +238,7 @@ def test_such_files_have_format_2(table, tmp_path):
         ("cbind(dead, n, w) ~ a", {}, {"family": "logit"}, "successes and then the failures"),
         ("cbind(dead, n) ~ a", {"dead": 0.5}, {"family": "logit"}, "'dead' must be whole .* row 7 has 0.5"),
         ("cbind(dead, n - dead) ~ a", {"dead": 99}, {"family": "logit"}, "row 7 .* exceed the trials"),
-        ("n + z ~ a", {}, {"family": "cox", "weights": "w"}, "takes no weights"),
+        ("n + z ~ a", {"w": 0.5}, {"family": "cox", "weights": "w"}, "must be whole, but row 7 has 0.5"),
     ],
 )
 def test_refusals(table, formula, change, options, message):

@@ -12,13 +12,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..._fusion import fused
+from ..._runtime import accelerated
 from ..._variates.noise import Noise
 from ..kernel import Scales
 from ..least_squares import Factor, Tall
 from ..triangular import inverse
-from .local import LocalVariances
+from .informed import move_informed
 from .metropolis import metropolis
 from .partners import Partners
+from .variances import LocalVariances
 
 _FRESH, _GLOBAL_ATTEMPTS = 4, 2
 # Fresh variances that do not come from the prior are log-normal, about the square of the estimate.
@@ -65,6 +67,8 @@ def move_scales(
 
     An odd number of `stages` reads the same backwards, and so is reversible.
     """
+    if accelerated.get():
+        return _move_in_parallel(prior, scales, working, sigma, noise)
     rounds = noise.rounds()
 
     def two_stages(index: Array, scales: Scales) -> Scales:
@@ -77,6 +81,13 @@ def move_scales(
         )
 
     return lax.fori_loop(0, (stages + 1) // 2, two_stages, scales)
+
+
+def _move_in_parallel(prior: LocalPrior, scales: Scales, working: Tall, sigma: Array, noise: Noise) -> Scales:
+    scales, factor = _move_globals(prior, scales, working, sigma, noise)
+    variances = cast(LocalVariances, prior.local_variances(scales, noise))
+    scales = prior.with_local_variances(scales, move_informed(working, factor, sigma, variances, noise))
+    return _move_globals(prior, scales, working, sigma, noise)[0]
 
 
 def _move_globals(

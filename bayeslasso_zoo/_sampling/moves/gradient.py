@@ -17,7 +17,7 @@ from jax.scipy.linalg import block_diag
 
 from ..._fusion import without_hints
 from ..._node import Node
-from ..._runtime import rounding_ridge
+from ..._runtime import accelerated, rounding_ridge
 from ..._variates.noise import Noise
 from ..kernel import Clock, Scales
 from ..triangular import cholesky, solve_lower, solve_upper
@@ -31,7 +31,7 @@ _TARGET_ACCEPTANCE = 0.85
 _QUARTER_TURN = math.pi / 2
 _SHORTEST_TURN, _LONGEST_TURN = _QUARTER_TURN, 2 * _QUARTER_TURN
 _FIRST_ANGLE, _FIRST_ANGLE_NEAR_POSTERIOR, _SMALLEST_ANGLE = 0.4, 0.9, 1e-4
-_MOST_STEPS = 24
+_MOST_STEPS, _ACCELERATED_STEPS = 24, 8
 # An occasional trajectory of short steps frees a chain from a corner that warm-up never saw.
 _CAREFUL_SHARE, _CAREFUL_FACTOR = 0.05, 0.2
 _EARLY_ITERATIONS, _CURVATURE_SAMPLES = 16, 60
@@ -167,7 +167,8 @@ def _trajectory(
     Gaussian whose precision is the mass. Only the departure from that Gaussian limits the step.
     """
     turn = _SHORTEST_TURN + (_LONGEST_TURN - _SHORTEST_TURN) * noise.uniform()
-    steps = jnp.clip(jnp.floor(turn / angle + noise.uniform()), 1, _MOST_STEPS)
+    needed = jnp.clip(jnp.floor(turn / angle + noise.uniform()), 1, _MOST_STEPS).astype(int)
+    steps = _ACCELERATED_STEPS if accelerated.get() else needed
     angle = jnp.minimum(turn / steps, jnp.minimum(1.3 * angle, _QUARTER_TURN))
     angle *= jnp.where(noise.uniform() < _CAREFUL_SHARE, _CAREFUL_FACTOR, 1.0)
     kick, drift = jnp.tan(angle / 2), jnp.sin(angle)
@@ -180,5 +181,5 @@ def _trajectory(
         return position, momentum + kick * gradient, gradient
 
     height, gradient = without_hints(jax.value_and_grad(log_target))(position)
-    end, final, _ = lax.fori_loop(0, steps.astype(int), leap, (position, momentum, gradient))
+    end, final, _ = lax.fori_loop(0, steps, leap, (position, momentum, gradient))
     return end, log_target(end) - height - (final - momentum) @ solve(final + momentum) / 2

@@ -5,69 +5,32 @@ integrate coefficients out, and propose half of the new variances where the data
 so that one step crosses the gap however little prior mass the tail has.
 """
 
-import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ..._fusion import fused
+from ..._runtime import accelerated
 from ..._variates import elementary
 from ..._variates.noise import Noise
 from ..least_squares import Factor, LeastSquares, Wide
 from ..triangular import solve_lower
+from .informed import move_informed
+from .variances import LARGEST_JUMP, LEAST_NOTICED, LocalVariances
 
-# Resolvable variances are log-normal, in units of the coefficient's sampling variance.
-_RESOLVED_MEAN, _RESOLVED_SD = 2.5, 2.0
-# In the same units, a change between two variances below this is left to the prior's own update.
-_LEAST_NOTICED = 2.0
-# A rank-one update loses about this factor of precision, so larger jumps are not tried.
-_LARGEST_JUMP = 1e6
 _PROBES, _GUESS_SD = 2, 0.2
-
-
-class LocalVariances(NamedTuple):
-    """Independent variances: beta_j / sigma has precision exp(-current_j) + slab_precision."""
-
-    current: Array
-    """Log variances."""
-    from_prior: Array
-    """A fresh draw of them from the prior."""
-    log_law: Callable[[Array], Array]
-    """The normalised prior density of a log variance less its shift."""
-    slab_precision: Any = 0.0
-    floor: float = -600.0
-    """Smaller log variances act as this one."""
-    shifts: Array | None = None
-    """One for each coefficient, if their priors differ."""
-
-    def log_prior(self, log_variance: Array, at: Any = ...) -> Array:
-        """For all the coefficients, or for the one `at` a position."""
-        return self.log_law(log_variance if self.shifts is None else log_variance - self.shifts[at])
-
-    def precision(self, log_variance: Array) -> Array:
-        return jnp.exp(-jnp.maximum(log_variance, self.floor)) + self.slab_precision
-
-    def propose(self, information: Array, noise: Noise) -> tuple[Array, Array]:
-        """Independent proposals, and their log acceptance ratios before the likelihood."""
-        size, centre = len(self.current), _RESOLVED_MEAN - elementary.log(jnp.maximum(information, 1e-300))
-
-        def log_weight(value: Array) -> Array:
-            resolved = -(((value - centre) / _RESOLVED_SD) ** 2 + math.log(2 * math.pi * _RESOLVED_SD**2)) / 2
-            return -elementary.softplus(resolved - self.log_prior(value))
-
-        proposed = jnp.where(
-            noise.uniform(size) < 0.5, self.from_prior, centre + _RESOLVED_SD * noise.normal(size)
-        )
-        return proposed, log_weight(proposed) - log_weight(self.current)
 
 
 def draw_with_local_move(
     working: LeastSquares, factor: Factor, variances: LocalVariances, noise: Noise
 ) -> tuple[Array, Array, Array]:
     """Draw beta and sigma from `factor`, and move the variances. Returns (beta, sigma, log variances)."""
-    if isinstance(working, Wide):
+    if accelerated.get():
+        sigma = working.draw_sigma(factor.residual, noise)
+        log_variance = move_informed(working, factor, sigma, variances, noise)
+        beta = working.draw_beta(working.factor(variances.precision(log_variance)), sigma, noise)
+    elif isinstance(working, Wide):
         sigma = working.draw_sigma(factor.residual, noise)
         beta, log_variance = _with_all_integrated_out(working, factor, sigma, variances, noise)
     else:
@@ -123,8 +86,8 @@ def _with_all_integrated_out(
     proposed, log_ratio = variances.propose(information, noise)
     old, new = 1 / factor.precision, 1 / variances.precision(proposed)
     growth = (1 + new * information) / (1 + old * information)
-    noticed = jnp.maximum(old, new) * information > _LEAST_NOTICED
-    tried = noticed & (growth > 1 / _LARGEST_JUMP) & (growth < _LARGEST_JUMP)
+    noticed = jnp.maximum(old, new) * information > LEAST_NOTICED
+    tried = noticed & (growth > 1 / LARGEST_JUMP) & (growth < LARGEST_JUMP)
     # With q = x'M^-1 y, a move gains change * q^2 / (2 sigma^2 * growth) in log likelihood.
     change, gain = new - old, (new - old) / (2 * sigma**2)
     screen_base, screen_slope = log_ratio - elementary.log(growth) / 2, gain / growth

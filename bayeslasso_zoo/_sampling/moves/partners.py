@@ -9,7 +9,7 @@ _MOST_COLUMNS = 400
 _CHOICES = 32
 # A coefficient mixes about as many times slower as its variance is inflated by the other columns.
 _HARMLESS_INFLATION, _SEVERE_INFLATION = 3.0, 30.0
-_LOAD = 1e-8
+_LEAST_NEED, _LOAD = 0.1, 1e-8
 
 
 class Partners(NamedTuple):
@@ -23,6 +23,16 @@ class Partners(NamedTuple):
     def everywhere(self) -> "Partners":
         """For a chain that has no cheaper move for the other columns."""
         return Partners(self.choices, np.ones(len(self.shares)), 1.0)
+
+    def if_needed(self) -> "Partners | None":
+        """None where the moves would so seldom run that they are not worth compiling."""
+        return self if self.need >= _LEAST_NEED else None
+
+    def widened(self, spare: int) -> "Partners":
+        """With further columns that are never visited."""
+        return Partners(
+            np.pad(self.choices, ((0, spare), (0, 0))), np.pad(self.shares, (0, spare)), self.need
+        )
 
 
 def can_pair(size: int) -> bool:

@@ -5,22 +5,13 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
+from ..._data.padding import with_zeros
 from ..._node import Node
 from ..._variates.noise import Noise
 from ..kernel import Values
 from .gradient import LogLikelihood, Solver, low_rank_momentum
-
-# Eight sizes to each doubling. Beyond the most, a fit takes far longer than its compilation.
-_LEAST_STEP, _MOST_PADDED = 32, 2**15
-
-
-def padded_size(rows: int) -> int:
-    """One of a few numbers of rows, so that tables of similar lengths share a program."""
-    step = max(1 << max(rows.bit_length() - 4, 0), _LEAST_STEP)
-    return rows if rows > _MOST_PADDED else -(-rows // step) * step
 
 
 class Objective(Node):
@@ -68,6 +59,10 @@ class Shifted(Objective):
     def __call__(self, predictor: Array) -> Array:
         return self.objective(predictor + self.shift)
 
+    def padded(self, size: int) -> Self | None:
+        objective = self.objective.padded(size)
+        return objective and self.evolve(objective=objective, shift=with_zeros(self.shift, size))
+
     def weights(self, predictor: Array) -> Array:
         return self.objective.weights(predictor + self.shift)
 
@@ -94,11 +89,14 @@ class TallLikelihood(LogLikelihood):
         root = self.objective.root(self.columns, self.objective.weights(self.predictor(coefficients)))
         return root @ root.T
 
-    def padded(self) -> Self:
-        size = padded_size(rows := self.columns.shape[1])
-        if (objective := self.objective.padded(size)) is None:
+    def padded(self, rows: int) -> Self:
+        if (objective := self.objective.padded(rows)) is None:
             return self
-        return self.evolve(objective=objective, columns=np.pad(self.columns, ((0, 0), (0, size - rows))))
+        return self.evolve(objective=objective, columns=with_zeros(self.columns, rows))
+
+    def widened(self, spare: int) -> Self:
+        size, rows = self.columns.shape
+        return self.evolve(columns=with_zeros(self.columns, size + spare, rows))
 
     def gram_of_last(self, count: int) -> Any:
         """The unweighted products of the last columns."""
@@ -107,10 +105,6 @@ class TallLikelihood(LogLikelihood):
 
 class WideLikelihood(TallLikelihood):
     """Keeps its curvature as one weight per row, and needs a diagonal prior precision."""
-
-    def padded(self) -> Self:
-        """Its cost grows with the cube of the rows, so it takes none."""
-        return self
 
     def curvature(self, coefficients: Array) -> Array:
         return self.objective.weights(self.predictor(coefficients))

@@ -125,7 +125,7 @@ class Cox(EventFamily):
             )
 
     def regression(self, design: Design, rows: Rows, own: Values | None = None) -> Regression:
-        loss = cox_loss(columns := design.coefficient_rows(False), rows)
+        loss = cox_loss(columns := design.columns(False), rows)
         return CoxRegression(
             self, design, rows, loss, tolerance_for(columns), self._free_prior(design), self.separation
         )

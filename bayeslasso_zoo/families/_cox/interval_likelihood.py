@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..._data.padding import with_zeros
 from ..._data.rows import Rows
 from ..._sampling.moves.predictor_likelihood import Objective
 from .intervals import Intervals, strata_of
@@ -51,6 +52,10 @@ class IntervalLikelihood(Objective):
         top = units.max(axis=1)
         totals = (self.shares * jnp.exp(units - top[:, None]) * sums[self.above]).sum(axis=1)
         return self.status @ predictor - self.real @ (top + jnp.log(totals))
+
+    def padded(self, size: int) -> Self:
+        """With rows that are never at risk."""
+        return self.evolve(status=with_zeros(self.status, size), strata=with_zeros(self.strata, size))
 
     def weights(self, predictor: Array) -> Array:
         """Each row's expected number of events."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.matrix import Columns
 from ..._data.rows import Rows
 from ..._estimates.regression import Regression
 from ..._optimize.losses import PredictorLoss
@@ -40,6 +41,9 @@ class CoxLoss(PredictorLoss):
         (size, rows), predictor = self.columns.shape, self.predictor(beta) + self.offset
         expected = self._expected(predictor)
         score = self.columns @ (self.sets.event - expected) / rows
+        if isinstance(self.columns, Columns):
+            # The risk sets' means would be as large as X in floats. Without them this bounds the information.
+            return self.about(beta, score, self.columns * np.sqrt(expected / rows))
         # With more coefficients than rows, the information about the predictor is the smaller matrix.
         columns = self.columns if size <= rows else np.eye(rows)
         root, means = columns * np.sqrt(expected), self.sets.event_means(predictor, columns)
@@ -58,13 +62,18 @@ class CoxLoss(PredictorLoss):
 
 
 class CoxRegression(Regression):
+    def maximum(self, user: str, remedy: str) -> tuple[np.ndarray, np.ndarray]:
+        """The exact information needs the columns as floats."""
+        dense = replace(self, loss=cox_loss(self.design.coefficient_rows(False), self.rows))
+        return Regression.maximum(dense, user, remedy)
+
     def sample_size(self) -> float:
         """Censored rows add next to no information, so only events count."""
         return self.rows.y[:, 1].sum()
 
     def held_out_loss(self, betas: np.ndarray, whole: Rows, held: np.ndarray) -> np.ndarray:
         """What the held-out rows add to the partial likelihood of the others."""
-        loss = cox_loss(replace(self.design, X=whole.X).coefficient_rows(False), whole)
+        loss = cox_loss(replace(self.design, X=whole.X).columns(False), whole)
         return (
             2
             * np.array([len(whole) * loss.value(b) - len(self.rows) * self.loss.value(b) for b in betas])
@@ -72,8 +81,7 @@ class CoxRegression(Regression):
         )
 
 
-def cox_loss(columns: np.ndarray, rows: Rows) -> CoxLoss:
-    sets = risk_sets(rows)
-    return CoxLoss(
-        columns.take(sets.order, axis=1), sets, 0.0 if rows.offset is None else rows.offset[sets.order]
-    )
+def cox_loss(columns: np.ndarray | Columns, rows: Rows) -> CoxLoss:
+    order = (sets := risk_sets(rows)).order
+    ordered = Columns(columns.matrix[order]) if isinstance(columns, Columns) else columns.take(order, axis=1)
+    return CoxLoss(ordered, sets, 0.0 if rows.offset is None else rows.offset[order])

@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from ..._data.padding import with_zeros
+from ..._lockstep import in_any_lane
 from ..._sampling.moves.predictor_likelihood import Objective
 
 
@@ -20,8 +23,18 @@ class PartialLikelihood(Objective):
         ordered -= lax.stop_gradient(ordered.max())
         # Sums of exponentials, and their inverse squares in the Hessian, must stay in range.
         in_range = ordered.min() > -math.log(jnp.finfo(ordered.dtype).max) / 4
-        log_risk = lax.cond(in_range, self._log_risk, self._log_risk_in_logs, ordered)
+        log_risk = lax.cond(in_any_lane(~in_range), self._log_risk_in_logs, self._log_risk, ordered)
         return (self.sets.event * (ordered - log_risk)).sum()
+
+    def padded(self, size: int) -> Self:
+        """With rows that are censored before any event."""
+        sets = self.sets
+        positions = {
+            name: np.append(getattr(sets, name), np.arange(len(sets.order), size))
+            for name in ("order", "first", "last")
+        }
+        amounts = {name: with_zeros(getattr(sets, name), size) for name in ("event", "removed")}
+        return self.evolve(sets=sets.evolve(**positions, **amounts))
 
     def _risk(self, ordered: Array) -> Array:
         sets, totals = self.sets, jnp.cumsum(jnp.exp(ordered))

@@ -16,6 +16,7 @@ from ..._data.columns import level_codes, levels_of
 from ..._data.design import Design
 from ..._data.rows import Rows
 from ..._errors import listing, repeats
+from ..._estimates.modes import ModeRequest
 from ..._estimates.paths import PathRequest
 from ..._optimize.gradient_lasso import gradient_lasso
 from ..._results.estimates import Mode, Path
@@ -176,23 +177,22 @@ class MultivariateBernoulli(CliqueFamily):
                 f"sampler={sampler!r} needs a Gaussian working likelihood, which the {self.name} family "
                 "lacks: use 'auto' or 'nuts'"
             )
-        unpenalized = self._unpenalized(design, rows, prior)
-        return MultivariateChain(
-            prior, design.units, unpenalized, self._likelihood(design, rows, prior.diagonal)
-        )
+        unpenalized = self._unpenalized(design, rows, prior, length := rows.padded_length())
+        likelihood = self._likelihood(design, rows, prior.diagonal).padded(length)
+        return MultivariateChain(prior, design.units, unpenalized, likelihood)
 
     def model(self, design: Design, rows: Rows, prior: Prior) -> Hierarchy:
         X, columns = design.standardized(design.penalized), design.coefficient_rows(design.intercept).T
-        unpenalized, codes = self._unpenalized(design, rows, prior), rows.extras.get("group_codes")
+        unpenalized, codes = self._unpenalized(design, rows, prior, len(rows)), rows.extras.get("group_codes")
         return MultivariateModel(
             prior, design.units, X, columns, rows.y, unpenalized, self.cliques.order, codes
         )
 
-    def mode(self, problem: Problem[Self], search: str | None, seed: int) -> Mode:
+    def mode(self, problem: Problem[Self], request: ModeRequest) -> Mode:
         from .estimates.modes import mode  # scipy's optimisers are slow to import
 
         _require_no_group_terms(problem.rows, "a mode")
-        return mode(problem, search, seed)
+        return mode(problem, request)
 
     def path(self, problem: Problem[Self], request: PathRequest) -> Path:
         from .estimates.paths import path
@@ -218,7 +218,7 @@ class MultivariateBernoulli(CliqueFamily):
         )
         return with_penalized(layout, draws, found)
 
-    def _unpenalized(self, design: Design, rows: Rows, prior: Prior) -> Unpenalized:
+    def _unpenalized(self, design: Design, rows: Rows, prior: Prior, length: int) -> Unpenalized:
         self.require_default_smoothing()
         nodes, y = len(self.outcomes), rows.y
         _checks.fits_in_memory(
@@ -235,7 +235,8 @@ class MultivariateBernoulli(CliqueFamily):
             )
         shared = self.free_prior(design), len(self.cliques), design.intercept
         if rows.groups:
-            return WithGroupTerms(*shared, rows.groups[0].count, self.group_scale, GroupEffects.of(rows))
+            terms = GroupEffects.of(rows).padded(length)
+            return WithGroupTerms(*shared, rows.groups[0].count, self.group_scale, terms)
         return Unpenalized(*shared, len(self.group_levels), self.group_scale)
 
     def _likelihood(self, design: Design, rows: Rows, diagonal: bool) -> CliqueLikelihood:

@@ -5,15 +5,17 @@ The flat coefficients are a matrix (column, clique), row after row. Group effect
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..._data.padding import with_zeros
 from ..._fusion import without_hints
+from ..._runtime import accelerated
 from ..._sampling.moves.gradient import LogLikelihood, Solver
-from ..._sampling.triangular import LARGEST_BY_LOOP, cholesky, solve_lower
+from ..._sampling.triangular import by_loop, cholesky, solve_lower
 from ..._variates.noise import Noise
 
 
@@ -39,6 +41,12 @@ class CliqueLikelihood(LogLikelihood):
 
     def __call__(self, coefficients: Array) -> Array:
         return self.of_natural(self.natural(coefficients))
+
+    def padded(self, rows: int) -> Self:
+        """With rows whose f is zero, whatever the coefficients."""
+        return self.evolve(
+            columns=with_zeros(self.columns, rows), statistics=with_zeros(self.statistics, rows)
+        )
 
     def _weights(self, coefficients: Array) -> Array:
         """The covariance of B: (clique, clique, row)."""
@@ -108,6 +116,10 @@ class GroupedCliqueLikelihood(CliqueLikelihood):
         of_rows = effects.reshape(self.groups, -1, len(self.statistics))[self.codes]
         return super().natural(fixed) + (of_rows * self.varying[:, :, None]).sum(axis=1).T
 
+    def padded(self, rows: int) -> Self:
+        varying = with_zeros(self.varying, rows, self.varying.shape[1])
+        return super().padded(rows).evolve(codes=with_zeros(self.codes, rows), varying=varying)
+
     def __call__(self, coefficients: Array) -> Array:
         if self.effect_precision is None:
             return super().__call__(coefficients)
@@ -157,13 +169,13 @@ def _unpack(flat: Array, *shapes: tuple[int, ...]) -> list[Array]:
 def _roots(blocks: Array) -> tuple[Array, Array]:
     """Each block's Cholesky factor, and its inverse.
 
-    Batched LAPACK calls are avoided: two at once can wait for each other's threads for ever.
+    On a CPU, batched LAPACK calls are avoided: two at once can wait for each other's threads for ever.
     """
     identity = jnp.eye(blocks.shape[-1])
-    if len(identity) > LARGEST_BY_LOOP:
+    if not (by_loop(len(identity)) or accelerated.get()):
         return lax.map(lambda block: (lower := cholesky(block), solve_lower(lower, identity)), blocks)
     lower = without_hints(jax.vmap(cholesky))(blocks)
-    return lower, without_hints(jax.vmap(jax.vmap(solve_lower, (None, 0), 1), (0, None)))(lower, identity)
+    return lower, without_hints(jax.vmap(solve_lower, (0, None)))(lower, identity)
 
 
 def _times(blocks: Array, vectors: Array) -> Array:

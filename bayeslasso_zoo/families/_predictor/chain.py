@@ -1,6 +1,5 @@
-"""The Markov chain and the NumPyro model of every family with one linear predictor."""
+"""The Markov chain of every family with one linear predictor."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._core.hierarchy import Gibbs, Hierarchy
+from ..._core.hierarchy import Gibbs
 from ..._core.prior import Prior
-from ..._data.design import Design, Units
-from ..._lazy import numpyro
-from ..._node import Node
+from ..._data.design import Units
+from ..._data.padding import spare_columns, with_zeros
+from ..._runtime import accelerated
 from ..._sampling.kernel import Clock, State, Values
 from ..._sampling.least_squares import Tall
 from ..._sampling.moves.collapsed import move_scales
@@ -22,46 +21,17 @@ from ..._sampling.moves.gradient import GradientMove, Tuning
 from ..._sampling.moves.partners import Partners, can_pair, find_partners
 from ..._sampling.moves.predictor_likelihood import TallLikelihood, WideLikelihood
 from ..._sampling.moves.stretch import stretch_move
-from ..._sampling.triangular import symmetric_product
-from ..._terms.groups import GroupEffects
 from ..._terms.unpenalized import FreePrior
 from ..._variates.noise import Noise
-from .forms import GaussianForm
+from .forms import Conjugate, GaussianForm
 from .proposal import Approximation, QuadraticProposal
+from .report import Report
 
 _WIDE_STRETCHES = 8
 # A table is long if it has this many rows, and this many for each coefficient.
 _LONG_ROWS, _LONG_RATIO = 2000, 50
 _MOST_SWEEPS = 4
 _LEAST_MOVES_IF_LONG = 1 / 32
-
-
-@dataclass(frozen=True)
-class Report(Node):
-    """Turns the flat coefficients into the values that a fit keeps."""
-
-    intercept: bool
-    gram: Any = None
-    columns: Any = None
-    """R^2 needs one of the two, without the intercept, and scaled to give the signal's variance."""
-
-    @classmethod
-    def with_r2(cls, design: Design, latent_variance: float) -> Self:
-        unit = design.count * latent_variance
-        if len(design.active) > len(design.X):
-            return cls(design.intercept, columns=design.weighted(design.active).T / math.sqrt(unit))
-        return cls(design.intercept, gram=design.gram / unit)
-
-    def __call__(self, units: Units, free: Array, beta: Array, sigma: Any = 1.0) -> Values:
-        intercept, free = (free[0], free[1:]) if self.intercept else (None, free)
-        values, slopes = units.restore(intercept, free, beta), jnp.concatenate([free, beta]) / sigma
-        if self.gram is not None:
-            signal = jnp.maximum(slopes @ symmetric_product(self.gram, slopes), 0)
-        elif self.columns is not None:
-            signal = ((slopes @ self.columns) ** 2).sum()
-        else:
-            return values
-        return values | {"r2": signal / (1 + signal)}
 
 
 class Origin(NamedTuple):
@@ -99,6 +69,8 @@ class PredictorChain(Gibbs):
     proposal: QuadraticProposal | None = None
     partners: Partners | None = field(init=False, default=None)
     """For moves of the local scales with the coefficients integrated out."""
+    spare: Any = field(init=False, default=None)
+    """How many of the last coefficients are padding. As an array, it is no part of the program."""
 
     def __post_init__(self) -> None:
         if not (self.prior.has_local_variances and can_pair(size := self.prior.size)):
@@ -106,7 +78,39 @@ class PredictorChain(Gibbs):
         if self.proposal is not None:
             self._set(partners=find_partners(self.likelihood.gram_of_last(size)).everywhere())
         elif self.form is not None and (gram := self.form.typical_gram(self.likelihood, size)) is not None:
-            self._set(partners=find_partners(gram))
+            self._set(partners=find_partners(gram).if_needed())
+
+    def padded(self) -> Self:
+        """With coefficients whose columns are zeros. They follow their prior and change nothing else."""
+        if not self._gains_by_padding():
+            return self
+        spare = spare_columns(self.prior.size)
+        size, (centre, spread, sigma) = len(self.origin.spread) + spare, self.origin
+        return self.evolve(
+            prior=self.prior.evolve(size=self.prior.size + spare),
+            units=self.units.widened(size - self.values.intercept, spare),
+            values=self.values.widened(spare),
+            origin=Origin(
+                with_zeros(centre + 0 * spread, size), np.append(spread, [spread[-1]] * spare), sigma
+            ),
+            form=self.form and self.form.widened(spare),
+            likelihood=self.likelihood and self.likelihood.widened(spare),
+            partners=self.partners and self.partners.widened(spare),
+            spare=np.asarray(spare),
+        )
+
+    def _gains_by_padding(self) -> bool:
+        if not self.prior.is_extensible or isinstance(self.likelihood, WideLikelihood):
+            return False
+        # Least squares under a plain prior compiles in a second, and its iteration is all coefficients.
+        is_tall_squares = isinstance(self.form, Conjugate) and isinstance(self.form.reduced.working, Tall)
+        return self.likelihood is not None or (is_tall_squares and self.prior.has_local_variances)
+
+    def trimmed(self, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        if not self.spare:
+            return values
+        padded = {"beta", *self.prior.dims} & values.keys()
+        return values | {name: values[name][..., : -self.spare] for name in padded}
 
     @classmethod
     def suited_to(
@@ -153,7 +157,8 @@ class PredictorChain(Gibbs):
         if self.proposal is not None:
             state = self._propose(self.proposal, likelihood, state, noise, clock)
         elif self.moves:
-            state = repeat(self.moves, partial(self._move_exactly, likelihood, clock), state, noise)
+            moves = 1 if accelerated.get() and self.form is not None else self.moves
+            state = repeat(moves, partial(self._move_exactly, likelihood, clock), state, noise)
         if self.form is not None:
             state = self._gibbs(self.form, likelihood, state, noise)
         if state.latent.own:
@@ -163,13 +168,14 @@ class PredictorChain(Gibbs):
 
     def _gibbs(self, form: GaussianForm, likelihood: Any, state: State, noise: Noise) -> State:
         reduced, latent = form.reduce(likelihood, self.free_prior, _flat(state), noise), state.latent
-        if self.partners is not None:
+        # An accelerator's local move has every coefficient integrated out already.
+        if self.partners is not None and not accelerated.get():
             stages = 2 * _rounded(self.partners.need, noise)
             working = cast(Tall, reduced.working)
             scales = move_scales(self.prior, state.scales, working, state.sigma, self.partners, stages, noise)
             state = state._replace(scales=scales)
         state = repeat(
-            1 if self.prior.has_dear_step else form.steps,
+            1 if self.prior.has_dear_step or accelerated.get() else form.steps,
             lambda state, noise: form.step(self.prior, state, reduced.working, noise),
             state,
             noise,
@@ -191,7 +197,7 @@ class PredictorChain(Gibbs):
         def move(state: State, noise: Noise) -> State:
             return _with_height(likelihood, self._move_exactly(likelihood, clock, state, noise))
 
-        return repeat(moves, move, state, noise)
+        return repeat(1 if accelerated.get() else moves, move, state, noise)
 
     def _move_exactly(self, likelihood: TallLikelihood, clock: Clock, state: State, noise: Noise) -> State:
         prior, free_prior, scales = self.prior, self.free_prior, state.scales
@@ -252,26 +258,3 @@ def _with_height(likelihood: TallLikelihood, state: State) -> State:
 
 def _flat(state: State) -> Array:
     return jnp.concatenate([state.latent.free, state.beta])
-
-
-@dataclass(frozen=True)
-class PredictorModel(Hierarchy):
-    values: Report
-    free_prior: FreePrior
-    likelihood: Any
-    groups: GroupEffects | None = None
-
-    def sites(self) -> Values:
-        beta, scales = self.prior.sites(jnp.ones(()))
-        free, likelihood, own = self.free_prior.sites(), self.likelihood, {}
-        if isinstance(likelihood, TallLikelihood):
-            likelihood = likelihood.given(own := likelihood.objective.sites())
-        coefficients = jnp.concatenate([free, beta])
-        if self.groups is None:
-            numpyro.factor("y", likelihood(coefficients))
-        else:
-            groups = self.groups.sites(1.0)
-            predictor = likelihood.predictor(coefficients) + self.groups.predictor(groups.effects)
-            numpyro.factor("y", likelihood.objective(predictor))
-            own = own | self.groups.report(groups, 1.0)
-        return scales | own | self.values(self.units, free, beta)

@@ -18,7 +18,7 @@ from ..._data.design import Design, Units
 from ..._data.matrix import Columns, require_room_for_gram
 from ..._data.rows import Rows
 from ..._errors import listing
-from ..._estimates.modes import find_mode
+from ..._estimates.modes import ModeRequest, find_mode
 from ..._estimates.paths import PathRequest, find_path
 from ..._estimates.regression import Regression, tolerance_for
 from ..._estimates.tuning import Classes
@@ -31,10 +31,12 @@ from ..._sampling.moves.sweep import SweptDesign
 from ..._terms.groups import GroupEffects
 from ..._terms.unpenalized import FreePrior
 from ..._variates.noise import Noise
-from .chain import Origin, PredictorChain, PredictorModel, Report
+from .chain import Origin, PredictorChain
 from .forms import GaussianForm, NormalApproximation
 from .grouped import GroupedGibbs, GroupedGradients
+from .model import PredictorModel
 from .obstacles import separation
+from .report import Report
 from .rowwise import RowLoss, RowObjective, density_for, log_densities, typical_values
 from .sweeps.choice import SAMPLERS, should_sweep, sweep_cost
 from .sweeps.latent import AugmentedSweeps, GradientSweeps
@@ -161,13 +163,11 @@ class PredictorFamily(PredictorViews):
             parts = self._sweep_parts(design, prior, origin, conjugate=False)
             chain = AugmentedSweeps if self._augments(rows) else GradientSweeps
             return chain(*parts, free_prior, self.objective(rows), shares=rows.frequencies)
-        shared = prior, design.units, self._report(design), origin
+        shared = prior, design.units, self._report(design, rows), origin
         if self.approximate:
             return PredictorChain(*shared, self._approximation(design, rows), free_prior)
-        likelihood, sampler = (
-            self._likelihood(design, rows, prior).padded(),
-            "auto" if sampler in SAMPLERS else sampler,
-        )
+        likelihood = self._padded_likelihood(design, rows, prior)
+        sampler = "auto" if sampler in SAMPLERS else sampler
         form = None
         if rows.frequencies is None or self._augments(rows):
             form = self.gaussian_form(likelihood, sampler)
@@ -183,7 +183,7 @@ class PredictorFamily(PredictorViews):
     def _grouped_kernel(
         self, design: Design, rows: Rows, prior: Prior, sampler: str, origin: Origin
     ) -> Kernel:
-        parts = prior, design.units, self._report(design), origin, self._free_prior(design)
+        parts = prior, design.units, self._report(design, rows), origin, self._free_prior(design)
         if self._augments(rows):
             return GroupedGibbs(*parts, *self._grouped_parts(design, rows, sampler))
         if prior.has_point_mass or sampler not in ("auto", *SAMPLERS):
@@ -201,15 +201,9 @@ class PredictorFamily(PredictorViews):
             raise ValueError("sampler='sweep' has no step for group effects: use sampler='auto'")
         require_room_for_gram(len(design.active) + 1, copies=8)
         objective, columns = self.objective(rows), design.coefficient_rows(self._fits_intercept(design))
-        padded, groups = (
-            TallLikelihood(objective, columns).padded(),
-            GroupEffects.of(rows, not self.has_intercept),
-        )
-        return (
-            padded.objective,
-            np.ascontiguousarray(padded.columns.T),
-            groups.padded(padded.columns.shape[1]),
-        )
+        padded = TallLikelihood(objective, columns).padded(rows.padded_length())
+        groups = GroupEffects.of(rows, not self.has_intercept).padded(padded.columns.shape[1])
+        return padded.objective, np.ascontiguousarray(padded.columns.T), groups
 
     def _sweeps(self, design: Design, rows: Rows, prior: Prior, sampler: str) -> bool:
         if not prior.has_point_mass or self._augments(rows):
@@ -236,7 +230,7 @@ class PredictorFamily(PredictorViews):
         X = design.standardized(design.penalized)
         groups = GroupEffects.of(rows) if rows.groups else None
         return PredictorModel(
-            prior, design.units, X, self._report(design), self._free_prior(design), target, groups
+            prior, design.units, X, self._report(design, rows), self._free_prior(design), target, groups
         )
 
     def _fits_intercept(self, design: Design) -> bool:
@@ -252,6 +246,10 @@ class PredictorFamily(PredictorViews):
             return WideLikelihood(self.objective(rows), columns)
         require_room_for_gram(len(columns), copies=8)
         return TallLikelihood(self.objective(rows), columns)
+
+    def _padded_likelihood(self, design: Design, rows: Rows, prior: Prior) -> TallLikelihood:
+        likelihood = self._likelihood(design, rows, prior)
+        return likelihood.padded(rows.padded_length(wide=isinstance(likelihood, WideLikelihood)))
 
     def _approximation(self, design: Design, rows: Rows) -> NormalApproximation:
         estimate, information = self.regression(design, rows).maximum(
@@ -276,9 +274,9 @@ class PredictorFamily(PredictorViews):
             int(self._fits_intercept(design)), self.intercept_prior
         ) + FreePrior.on_terms(design)
 
-    def _report(self, design: Design) -> Report:
+    def _report(self, design: Design, rows: Rows) -> Report:
         return (
-            Report.with_r2(design, self.latent_variance or 1)
+            Report.with_r2(design, rows, self.latent_variance or 1)
             if self.has_r2
             else Report(self._fits_intercept(design))
         )
@@ -311,12 +309,12 @@ class PredictorFamily(PredictorViews):
                 f"a {result} cannot estimate {listing(own)} of the {self.name} family: use fit()"
             )
 
-    def mode(self, problem: Problem[Self], search: str | None, seed: int) -> Mode:
-        if search is not None:
+    def mode(self, problem: Problem[Self], request: ModeRequest) -> Mode:
+        if request.search is not None:
             raise ValueError(f"search is for the multivariate-bernoulli family, not the {self.name}")
         self._require_no_groups(problem.rows, "mode")
         self._require_no_parameters("mode")
-        return find_mode(problem, self.regression(problem.design, problem.rows), seed)
+        return find_mode(problem, self.regression(problem.design, problem.rows), request)
 
     def path(self, problem: Problem[Self], request: PathRequest) -> Path:
         if request.per_clique:

@@ -1,13 +1,14 @@
 """Ways to turn a likelihood into least squares, on which a prior can take its own step."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self, cast
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..._core.prior import Prior
+from ..._data.padding import with_zeros
 from ..._node import Node
 from ..._sampling import across_lanes
 from ..._sampling.kernel import State
@@ -36,6 +37,10 @@ class GaussianForm(Node):
         """Of the `size` penalised columns, if the form reduces to a tall problem."""
         return None
 
+    def widened(self, spare: int) -> Self:
+        """For this many more columns of zeros."""
+        return self
+
 
 @dataclass(frozen=True)
 class Conjugate(GaussianForm):
@@ -52,6 +57,14 @@ class Conjugate(GaussianForm):
 
     def typical_gram(self, likelihood: Any, size: int) -> np.ndarray | None:
         return self.reduced.working.gram if isinstance(self.reduced.working, Tall) else None
+
+    def widened(self, spare: int) -> Self:
+        tall = cast(Tall, self.reduced.working)
+        size = len(tall.moment) + spare
+        vectors = {name: with_zeros(getattr(tall, name), size) for name in ("anchor", "score", "moment")}
+        working = tall.evolve(gram=with_zeros(tall.gram, size, size), **vectors)
+        cross = with_zeros(self.reduced.cross, size) if len(self.reduced.fitted) else self.reduced.cross
+        return self.evolve(reduced=self.reduced.evolve(working=working, cross=cross))
 
 
 @dataclass(frozen=True)
@@ -73,6 +86,11 @@ class Augmentation(GaussianForm):
 
     def typical_gram(self, likelihood: Any, size: int) -> np.ndarray | None:
         return None if isinstance(likelihood, WideLikelihood) else likelihood.gram_of_last(size)
+
+    def widened(self, spare: int) -> Self:
+        if self.gram is None:
+            return self
+        return self.evolve(gram=with_zeros(self.gram, *[len(self.gram) + spare] * 2))
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,8 @@ from ..._terms.group_squares import Followers, GroupSquares, flattened, product,
 from ..._terms.groups import ByTerm, GroupEffects, GroupState
 from ..._terms.unpenalized import FreePrior
 from ..._variates.noise import Noise
-from .chain import Origin, Report, repeat
+from .chain import Origin, repeat
+from .report import Report
 
 _GRADIENT_MOVES, _PRIOR_STEPS, _NEWTON_ITERATIONS = 2, 3, 15
 
@@ -113,7 +114,7 @@ class GroupedGibbs(GroupedChain):
     def move(self, state: State, noise: Noise, clock: Clock) -> State:
         (effects, roots), before, predictor = state.latent.groups, _flat(state), self.predictor(state)
         weights, targets = self.objective_at(state).augment(predictor, noise)
-        residual = jnp.where(self.objective.real, targets / weights - predictor, 0)
+        residual = targets / weights - predictor
         squares = GroupSquares.of(self.groups, roots, jnp.broadcast_to(weights, residual.shape))
         followers = squares.followers(self.X)
         gram, score = Tall.at_zero(followers.gram, before).gram, squares.score(followers, effects, residual)

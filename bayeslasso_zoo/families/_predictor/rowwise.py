@@ -100,10 +100,11 @@ class RowObjective(Objective):
             weights, targets = self.family.augment(*given, noise)
         else:
             weights, targets = self.family.augment_weighted(*given, self.frequencies, noise)
-        return weights, targets if self.offset is None else targets - weights * self.offset
+        targets = targets if self.offset is None else targets - weights * self.offset
+        return weights, targets if self.real is None else jnp.where(self.real, targets, 0)
 
     def padded(self, size: int) -> Self | None:
-        """Latent variables are drawn for the padding too, but its columns of zeros give them no say."""
+        """Latent variables are drawn for the padding too, but its columns and targets are zeros."""
         rows = np.minimum(np.arange(size), len(self.y) - 1)
         parts = {"y": self.y, "frequencies": self.frequencies, "offset": self.offset}
         grown = {name: values[rows] for name, values in parts.items() if values is not None}

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..._lockstep import where_rarely
 from ..._node import Node
 from ..._variates.noise import Noise
 from ..._variates.normal_inversion import inverted_normal, normal_cdf, normal_quantile
@@ -75,17 +76,12 @@ def _overrelaxed_normal(lower: Array, upper: Array, current: Array, noise: Noise
     # The CDF keeps its relative precision only on the left.
     sign = jnp.where(upper > -lower, -1.0, 1.0)
     low, high = jnp.minimum(sign * lower, sign * upper), jnp.maximum(sign * lower, sign * upper)
-    key = noise.key()
-
-    def mirror() -> Array:
-        left, right = normal_cdf(low), normal_cdf(high)
-        opposite = (right - normal_cdf(sign * current)) / jnp.maximum(right - left, 1e-300)
-        jittered = jnp.clip(opposite, 0, 1) + _JITTER * (2 * Noise(key).uniform(low.shape) - 1)
-        share = jnp.minimum(jnp.abs(jittered), 2 - jittered)
-        return sign * jnp.clip(normal_quantile(left + share * (right - left)), low, high)
-
-    deep = (high < _DEEPEST_MIRRORED).any()
-    return lax.cond(deep, lambda: truncated_normal(lower, upper, Noise(key)), mirror)
+    left, right, key = normal_cdf(low), normal_cdf(high), noise.key()
+    opposite = (right - normal_cdf(sign * current)) / jnp.maximum(right - left, 1e-300)
+    jittered = jnp.clip(opposite, 0, 1) + _JITTER * (2 * noise.uniform(low.shape) - 1)
+    share = jnp.minimum(jnp.abs(jittered), 2 - jittered)
+    moved = sign * jnp.clip(normal_quantile(left + share * (right - left)), low, high)
+    return where_rarely(high < _DEEPEST_MIRRORED, lambda: truncated_normal(lower, upper, Noise(key)), moved)
 
 
 class Sweep(Node):

@@ -105,13 +105,13 @@ class ScaleFamily(PredictorFamily):
             shape, rate = self.sigma2_prior or (0.0, 0.0)
             grouped = GroupedGibbs if self.is_symmetric else TiltedGroups
             shared, posterior = (
-                (prior, design.units, self._report(design), origin),
+                (prior, design.units, self._report(design, rows), origin),
                 (shape + (rows.count - flat.size) / 2, rate),
             )
             return grouped(*shared, None, *self._grouped_parts(design, rows, sampler), posterior)
         form = LatentWeights() if self.is_symmetric else TiltedWeights()
-        likelihood = self._likelihood(design, rows, prior)
-        return ScaleChain(prior, design.units, self._report(design), origin, form, flat, likelihood)
+        likelihood = self._padded_likelihood(design, rows, prior)
+        return ScaleChain(prior, design.units, self._report(design, rows), origin, form, flat, likelihood)
 
     def model(self, design: Design, rows: Rows, prior: Prior) -> Hierarchy:
         self._require_posterior(design, rows, prior)
@@ -120,7 +120,7 @@ class ScaleFamily(PredictorFamily):
             prior,
             design.units,
             X,
-            self._report(design),
+            self._report(design, rows),
             self._origin(design, rows),
             likelihood,
             GroupEffects.of(rows) if rows.groups else None,

@@ -9,7 +9,8 @@ from ..._core.hierarchy import Hierarchy
 from ..._lazy import dist, numpyro
 from ..._sampling.kernel import Values
 from ..._terms.groups import GroupEffects
-from .._predictor.chain import Origin, Report
+from .._predictor.chain import Origin
+from .._predictor.report import Report
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,14 @@ from jax.scipy.special import gammaln
 
 from ..._core.prior import Prior
 from ..._lazy import dist, numpyro
+from ..._runtime import accelerated
 from ..._sampling.kernel import Scales, State, Values
 from ..._sampling.least_squares import Factor, LeastSquares, Wide
 from ..._sampling.moves.global_scale import random_walk
-from ..._sampling.moves.local import LocalVariances, draw_with_local_move, with_own_integrated_out
+from ..._sampling.moves.local import draw_with_local_move, with_own_integrated_out
 from ..._sampling.moves.metropolis import any_step, choose, metropolis
 from ..._sampling.moves.stretch import Stretch
+from ..._sampling.moves.variances import LocalVariances
 from ..._variates.gamma import log_gamma
 from ..._variates.gig import log_gig
 from ..._variates.inverse_gaussian import inverse_gaussian
@@ -178,7 +180,7 @@ class GammaMixture(Prior):
             scales, factor = self._move_shape_with_variances(scales, factor, working, noise)
         beta, sigma, moved = draw_with_local_move(working, factor, self.local_variances(scales, noise), noise)
         scales = scales | {"log_variance": moved}
-        if isinstance(working, Wide):
+        if isinstance(working, Wide) and not accelerated.get():
             # That move skips variances too small for the data to notice, which `update` only inches along.
             beta, moved = with_own_integrated_out(
                 working, beta, sigma, self.local_variances(scales, noise), noise

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...._core.problem import Problem
-from ...._estimates.modes import shrinkage_of
+from ...._estimates.modes import ModeRequest, shrinkage_of
 from ...._optimize.losses import WithFreePrior
 from ...._results.estimates import described
 from ...._runtime import single_threaded_blas
@@ -24,17 +24,17 @@ _UNKNOWN_VARIANCE = 1e12
 _REMEDY = "Use fewer terms or a lower order, or shrink the coefficients with path() or fit()."
 
 
-def mode(problem: Problem[CliqueFamily], search: str | None = None, seed: int = 0) -> MultivariateMode:
+def mode(problem: Problem[CliqueFamily], request: ModeRequest) -> MultivariateMode:
     setting = Setting(problem)
-    special = search is not None or setting.family.group is not None or bool(_roughness(setting))
+    special = request.search is not None or setting.family.group is not None or bool(_roughness(setting))
     if special and problem.prior is problem.family.default_prior:
         setting = Setting(replace(problem, prior=Flat()))
     with single_threaded_blas():
-        return _estimate(setting, search, seed)
+        return _estimate(setting, request)
 
 
-def _estimate(setting: Setting, search: str | None, seed: int) -> MultivariateMode:
-    flat = not setting.problem.prior.proper
+def _estimate(setting: Setting, request: ModeRequest) -> MultivariateMode:
+    flat, search = not setting.problem.prior.proper, request.search
     roughness = _roughness(setting) if flat else {}
     asked = {
         "a prior": not flat,
@@ -50,7 +50,7 @@ def _estimate(setting: Setting, search: str | None, seed: int) -> MultivariateMo
     if not roughness:
         setting.family.require_default_smoothing()
     if not flat:
-        return _posterior_mode(setting, seed)
+        return _posterior_mode(setting, request)
     if search is not None:
         return _stepwise(setting, forward=search == "forward")
     if roughness:
@@ -85,14 +85,14 @@ def _maximum(setting: Setting, used: np.ndarray) -> Maximum:
     return required_maximum(setting.family, likelihood, setting.problem.rows.y, _REMEDY, used)
 
 
-def _posterior_mode(setting: Setting, seed: int) -> MultivariateMode:
+def _posterior_mode(setting: Setting, request: ModeRequest) -> MultivariateMode:
     problem, likelihood = setting.problem, setting.likelihood
     if not problem.prior.diagonal:
         raise ValueError(
             f"the prior of a {problem.family.name} mode must treat each coefficient alone, unlike "
             f"{problem.prior.name!r}: use fit()"
         )
-    shrinkage, values = shrinkage_of(problem, seed)
+    shrinkage, values = shrinkage_of(problem, request)
     # Priors run over (column, clique), and the likelihood over (clique, column) in its own units.
     cliques, rows, unit = len(likelihood.cliques), likelihood.rows, likelihood.spread
     penalty, prior = (

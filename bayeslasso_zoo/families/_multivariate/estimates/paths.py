@@ -17,6 +17,7 @@ from ...._estimates.tuning import (
 )
 from ...._results.estimates import described
 from ...._runtime import single_threaded_blas
+from ...._sampling.progress import waiting
 from ..outcomes import CliqueFamily
 from .criteria import CRITERIA
 from .lasso import CliqueLasso, Fold
@@ -41,7 +42,7 @@ def path(problem: Problem[CliqueFamily], request: PathRequest) -> MultivariatePa
             "path has no random effects: mode() fits them, and fit() does so under a lasso prior"
         )
     splits = _folds(setting, request.folds, request.seed) if criterion.startswith("cv") else []
-    with single_threaded_blas():
+    with single_threaded_blas(), waiting("Path", request.progress):
         lasso = CliqueLasso(setting.likelihood, criterion, splits, request.seed)
         return _tuned(setting, lasso, request.lambdas, request.count, criterion, per_clique)
 

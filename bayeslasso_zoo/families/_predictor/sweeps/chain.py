@@ -14,7 +14,8 @@ from ...._sampling.moves.drift import CoordinatePrior, Drift, PointMass
 from ...._sampling.moves.metropolis import choose
 from ...._sampling.moves.sweep import SweptDesign
 from ...._variates.noise import Noise
-from ..chain import Origin, Report
+from ..chain import Origin
+from ..report import Report
 
 # Stretches multiply the rounding error of X beta, so it is recomputed this often.
 _REFRESH = 16
