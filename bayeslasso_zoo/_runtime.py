@@ -1,16 +1,17 @@
 """How kernels run: in float64, on one BLAS thread each, and never in a fork of a running JAX."""
 
 import functools
+import importlib
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import jax
 import numpy as np
-import scipy.linalg  # noqa: F401  (loads the BLAS that JAX calls, so that the controller finds it)
 from jax._src.xla_bridge import backends_are_initialized  # no public call asks without starting one
 from threadpoolctl import ThreadpoolController
 
@@ -78,7 +79,8 @@ def to_device(tree: _T, device: Any = None) -> _T:
 
 
 @functools.cache
-def _blas() -> ThreadpoolController:
+def _blas(with_lapack: bool) -> ThreadpoolController:
+    """It knows the libraries that were loaded when it was made."""
     return ThreadpoolController()
 
 
@@ -87,23 +89,28 @@ class _BlasLimit:
 
     lock = threading.Lock()
     holders = 0
-    limiter: Any = None
+    limiters: ClassVar[dict[bool, Any]] = {}
 
 
 @contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """Chains take a core each; BLAS threads on top of them only get in the way."""
+def single_threaded_blas(may_load_lapack: bool = True) -> Iterator[None]:
+    """Chains take a core each; BLAS threads on top of them only get in the way.
+
+    SciPy's BLAS, which JAX calls too, is loaded first unless the work is known not to load it.
+    """
+    if may_load_lapack:
+        importlib.import_module("scipy.linalg")
     with _BlasLimit.lock:
-        if not _BlasLimit.holders:
-            _BlasLimit.limiter = _blas().limit(limits=1, user_api="blas")
+        if (loaded := "scipy.linalg" in sys.modules) not in _BlasLimit.limiters:
+            _BlasLimit.limiters[loaded] = _blas(loaded).limit(limits=1, user_api="blas")
         _BlasLimit.holders += 1
     try:
         yield
     finally:
         with _BlasLimit.lock:
             _BlasLimit.holders -= 1
-            if not _BlasLimit.holders:
-                _BlasLimit.limiter.restore_original_limits()
+            while not _BlasLimit.holders and _BlasLimit.limiters:
+                _BlasLimit.limiters.popitem()[1].restore_original_limits()
 
 
 def rounding_ridge(size: int) -> float:

@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-ROUTINE = ("README", "custom", "checking", "files")
+ROUTINE = ("README", "files")
 
 
 def examples(page):

@@ -14,7 +14,7 @@ import bayeslasso_zoo as blz
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 SHORT_CHAINS = {"chains": 2, "draws": 60, "warmup": 60}
 """Added to the `options` that each notebook's first cell defines and its fits take."""
-ROUTINE = ("quick-start", "genomic-prediction", "survival")
+ROUTINE = ("quick-start",)
 
 
 def code_cells(notebook):

@@ -26,6 +26,8 @@ def is_table(data: Any) -> bool:
 
 def is_column(data: Any) -> bool:
     """Whether the data are one column that knows its own type, as a list or a NumPy array need not."""
+    if isinstance(data, np.ndarray | list | tuple | pd.DataFrame):
+        return False  # without importing narwhals
     kinds = pd.Series | pd.Index | pd.api.extensions.ExtensionArray | pa.Array
     return isinstance(data, kinds) or narwhals.dependencies.is_into_series(data)
 

@@ -9,7 +9,6 @@ import statistics
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from .._data.matrix import row_chunks
 
@@ -125,9 +124,9 @@ def _autocovariance(centred: np.ndarray, lags: int) -> np.ndarray:
     if lags < length:
         sums = [np.vecdot(centred[..., lag:], centred[..., : length - lag]) for lag in range(lags)]
         return np.stack(sums, axis=-1).mean(axis=1) / length
-    padded = scipy.fft.next_fast_len(2 * length, real=True)
-    spectrum = scipy.fft.rfft(centred, padded)
-    return scipy.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), padded)[:, :length] / length
+    padded = 1 << (2 * length - 1).bit_length()
+    spectrum = np.fft.rfft(centred, padded)
+    return np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), padded)[:, :length] / length
 
 
 def rough_ess(draws: np.ndarray) -> np.ndarray:

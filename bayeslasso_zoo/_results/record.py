@@ -63,7 +63,7 @@ class Record:
 
     def runs_on(self, kernel: Kernel) -> bool:
         """Whether the chains that gave these draws should run twice as long."""
-        steps = float(np.mean(self.stats.get("n_steps", 1)))
+        steps = float(np.mean(self.stats.get("n_steps", self.stats.get("work", 1))))
         cells = math.prod(self.problem.design.X.shape)
         return self.schedule.extends and should_double(self._verdict, self.schedule, kernel, cells, steps)
 

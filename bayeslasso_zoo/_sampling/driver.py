@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -198,13 +199,15 @@ def run_chains(
     """Sample all but the values in `omit`, and double the run for as long as `runs_on` says so."""
     with (
         float64(),
-        single_threaded_blas(),
         progress_bar(schedule.chains * schedule.iterations, progress, "Compiling") as bar,
-        ThreadPoolExecutor(min(cores(), schedule.chains)) as pool,
+        ExitStack() as later,
     ):
         with ticking(bar):
             run = _Run(kernel, schedule, device, omit)
         relabel(bar, "Sampling")
+        # A program that needs LAPACK has loaded it by now, and the others are spared its slow import.
+        later.enter_context(single_threaded_blas(may_load_lapack=False))
+        pool = later.enter_context(ThreadPoolExecutor(min(cores(), schedule.chains)))
 
         def show() -> None:
             bar.update(sum(run.done) - bar.n)

@@ -38,9 +38,16 @@ def log_length_density(gaps: Array, saddle: Array) -> Array:
     inverse = 1 / (saddle + gaps)
     spread = lax.rsqrt(inverse @ inverse / 2)
     real, imaginary = spread * _NODES.real, spread * _NODES.imag
-    along, across = 1 + real[:, None] * inverse, imaginary[:, None] * inverse
+    # Each factor turns by under 113 degrees, so a product of three still tells its angle, for one arctangent.
+    along, across = jnp.ones(()), jnp.zeros(())
+    for third in jnp.pad(inverse, (0, -len(inverse) % 3)).reshape(3, -1):
+        a, b = 1 + real[:, None] * third, imaginary[:, None] * third
+        along, across = along * a - across * b, along * b + across * a
+    angles = jnp.arctan2(across, along)
     modulus = real + _LOG_WEIGHTS.real - jnp.log(along**2 + across**2).sum(axis=1) / 4
-    phase = imaginary + _LOG_WEIGHTS.imag - jnp.arctan2(across, along).sum(axis=1) / 2
+    phase = (
+        imaginary + _LOG_WEIGHTS.imag - jnp.where(angles < 0, angles + 2 * math.pi, angles).sum(axis=1) / 2
+    )
     return jnp.log(spread * jnp.exp(modulus) @ jnp.cos(phase))
 
 

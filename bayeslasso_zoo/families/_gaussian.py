@@ -102,8 +102,7 @@ class Gaussian(PredictorFamily):
 
     def kernel(self, design: Design, rows: Rows, prior: Prior, sampler: str) -> Kernel:
         self._require_proper(design, prior)
-        y, flat = rows.net_y, np.zeros(design.intercept + len(design.free))
-        shape, rate = self.sigma2_prior or (0.0, 0.0)
+        y, (shape, rate) = rows.net_y, self.sigma2_prior or (0.0, 0.0)
         if rows.groups:
             shared = prior, design.units, self._report(design, rows), _origin_at_the_mean(design, rows), None
             sigma_posterior = shape + _residual_count(design) / 2, rate
@@ -111,7 +110,13 @@ class Gaussian(PredictorFamily):
         if should_sweep(design, prior, sampler, conjugate=True):
             parts = self._sweep_parts(design, prior, _origin_at_the_mean(design, rows), conjugate=True)
             weights = 1.0 if rows.weights is None else rows.weights
-            return GaussianSweeps(*parts, y, (shape + rows.count / 2, rate), weights, shares=rows.weights)
+            sweeps = GaussianSweeps(*parts, y, (shape + rows.count / 2, rate), weights, shares=rows.weights)
+            return self._with_factorized_steps(sweeps, design, rows, sampler, conjugate=True)
+        return self._gibbs_chain(design, rows, prior)
+
+    def _gibbs_chain(self, design: Design, rows: Rows, prior: Prior) -> PredictorChain:
+        y, flat = rows.net_y, np.zeros(design.intercept + len(design.free))
+        shape, rate = self.sigma2_prior or (0.0, 0.0)
         if prior.diagonal and prior.size > len(y):
             length, columns = rows.padded_length(wide=True), design.coefficient_rows(design.intercept)
             columns, response = (with_zeros(part * design.root_weights, length) for part in (columns, y))

@@ -168,7 +168,10 @@ class Ordinal(ProfiledFamily):
             return linear - jnp.log(parts[0] * parts[1]) + jnp.pad(jnp.log(-jnp.expm1(-gaps)), 1)[classes]
         # The errors are symmetric, so each interval is reflected into the lower tail, where F is accurate.
         upper = jnp.where(highest | (inner & (upper > width / 2)), width - upper, upper)
-        return (top := log_phi(upper)) + inner * jnp.log(-jnp.expm1(log_phi(upper - width) - top))
+        top = log_phi(upper)
+        # An outer class has no lower edge, and a stand-in for one would round to its upper edge in the tail.
+        below = jnp.where(inner, log_phi(upper - width) - top, -1.0)
+        return top + inner * jnp.log(-jnp.expm1(below))
 
     def _from_anchor(self, gaps: Any) -> Any:
         """The cutpoints less the anchor, for NumPy or JAX arrays with any leading axes."""

@@ -45,7 +45,7 @@ class Lasso(NormPenalty):
     samplers = ("uniform-mixture",)
 
     @property
-    def is_extensible(self) -> bool:  # type: ignore[override]
+    def is_extensible(self) -> bool:
         """EM would have the same goal, but approach it more slowly."""
         return not self.by_em
 

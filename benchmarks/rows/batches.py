@@ -42,19 +42,19 @@ def short_chains() -> None:
 
 
 def many_shapes() -> None:
+    """The chains are short, since their length changes neither the programs nor the memory that is kept."""
     compiling: list[float] = []
     jax.monitoring.register_event_duration_secs_listener(
         lambda event, seconds, **_: compiling.append(seconds) if "backend_compile" in event else None
     )
     for sizes in (range(100, 600, 2), range(101, 600, 2)):
         problems = (simulated(rows, 10, "logit", rows) for rows in sizes)
-        seconds, batch = timed(
-            partial(blz.fit_batch, problems, family="logit", prior="horseshoe", keep="summaries")
-        )
+        options = {"family": "logit", "prior": "horseshoe", "chains": 2, "draws": 100, "warmup": 100}
+        seconds, batch = timed(partial(blz.fit_batch, problems, keep="summaries", **options))
         print(
             f"  250 more logit horseshoes, each of its own length: {seconds:.0f} s, "
-            f"{len(batch.errors)} failed. So far {len(compiling)} programs, two to a shape "
-            f"(target 12 shapes), and peak memory {peak_bytes() / 1e9:.2f} GB"
+            f"{len(batch.errors)} failed. So far {len(compiling)} compilations "
+            f"(target 12), and peak memory {peak_bytes() / 1e9:.2f} GB"
         )
 
 

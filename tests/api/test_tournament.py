@@ -130,6 +130,7 @@ def test_the_command(tables, tmp_path, capsys):
     assert (tmp_path / "out" / "bracket.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.exhaustive
 def test_ncaa(reference):
     with pytest.warns(blz.DataWarning, match="left out 'wins'"):
         result = tournament.forecast(reference("ncaa/teams.csv"), reference("ncaa/games.csv"), season=2018)

@@ -223,7 +223,7 @@ def numbered(family):
     return table(family).rename(columns=dict(zip("abcd", [1, 2, 3, 4], strict=True)))
 
 
-@through(but(sklearn))
+@through(but(sklearn), compiles=True)
 def test_a_label_wins_over_a_position(family, enter):
     expected = enter(family, table(family), unpenalized=["a"])
     assert_same(enter(family, numbered(family), unpenalized=[1]).coef, expected.coef)

@@ -10,15 +10,7 @@ from ..support import LARGEST_Z, assert_same_posterior, no_compilation, quiet_fi
 from .cases import ALL, ROUTINE
 
 # NUTS is slow to compile, so the default run compares only these.
-ROUTINE_NUTS = {
-    "lasso",
-    "horseshoe-correlated",
-    "spike-and-slab",
-    "groups-slopes",
-    "logit-horseshoe",
-    "cox-fused-lasso",
-    "ordinal-lasso",
-}
+ROUTINE_NUTS = {"lasso", "logit-horseshoe", "cox-fused-lasso"}
 
 
 def _row(case, exhaustive=False):
@@ -36,7 +28,7 @@ def case(request):
 
 def test_joint_distribution(case):
     scores = case.scores()
-    assert scores.max() < LARGEST_Z, scores
+    assert scores.max() < LARGEST_Z, scores.nlargest(3).to_dict()
 
 
 @pytest.mark.parametrize("case", [_row(c, c.name not in ROUTINE_NUTS) for c in ALL], indirect=True)

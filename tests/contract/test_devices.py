@@ -80,7 +80,11 @@ def one_iteration(family, prior, shape):
     return loops(iterations.params["body_jaxpr"]) + Counter(returns=1, trips=1)
 
 
-@pytest.mark.parametrize("shape", [(100, 10), (50, 200), (3000, 30)], ids=["tall", "wide", "long"])
+@pytest.mark.parametrize(
+    "shape",
+    [(100, 10), (50, 200), pytest.param((3000, 30), marks=pytest.mark.exhaustive)],
+    ids=["tall", "wide", "long"],
+)
 @pytest.mark.parametrize("prior", ["lasso", "horseshoe"])
 @pytest.mark.parametrize("family", ["gaussian", "logit", "probit"])
 def test_an_ordinary_iteration_has_few_loops(family, prior, shape):

@@ -5,6 +5,7 @@ import pytest
 from statsmodels.duration.hazard_regression import PHReg
 
 import bayeslasso_zoo as blz
+from bayeslasso_zoo._data.matrix import Matrix
 from bayeslasso_zoo._optimize.shapes import SHAPES
 from bayeslasso_zoo.families._cox.loss import CoxLoss
 from bayeslasso_zoo.families._cox.risk_sets import RiskSets
@@ -92,3 +93,21 @@ def test_one_event_cannot_be_cross_validated():
     X, y = simulate()
     with pytest.raises(ValueError, match="one fold holds every event"):
         blz.path(X, np.column_stack([y[:, 0], np.arange(90) == 3]), family="cox")
+
+
+def test_a_large_compact_x_gives_the_mode_of_its_floats_without_being_expanded(monkeypatch):
+    rng, dense = np.random.default_rng(0), Matrix.dense
+    X = rng.binomial(2, 0.3, (900, 5000)).astype(np.int8)
+    y = np.column_stack([rng.exponential(np.exp(X[:, 0] - X[:, 1].astype(float))), rng.random(900) < 0.8])
+    options = {"family": "cox", "prior": blz.priors.Lasso(lam=70)}
+    expected = blz.mode(X.astype(float), y, **options).coef
+
+    def only_parts(self, *rows):
+        block = dense(self, *rows)
+        assert block.size < X.size / 2
+        return block
+
+    monkeypatch.setattr(Matrix, "dense", only_parts)
+    np.testing.assert_allclose(blz.mode(X, y, **options).coef, expected, atol=1e-7)
+    path = blz.path(X, y, family="cox", lambdas=[0.2, 0.1], folds=2)
+    assert set(path.coef.abs().nlargest(2).index) == {"x0", "x1"}

@@ -100,3 +100,19 @@ def test_numbers_and_levels_state_the_order():
 def test_refusals(values, options, message):
     with pytest.raises(ValueError, match=message):
         read(values, **options)
+
+
+@pytest.mark.parametrize("link", ["logit", "probit"])
+def test_the_density_and_its_slope_hold_far_in_the_tails(link):
+    family = blz.families.Ordinal(link, levels=[0, 1, 2]).evolve(anchor=0)
+    y, predictor = (part.ravel() for part in np.meshgrid([0.0, 1, 2], [-60.0, -12, 0, 12, 60]))
+
+    def density(at):
+        return family.log_density(y, at, {"gaps": np.array([1.5])})
+
+    with jax.enable_x64(True):
+        values, slopes = map(
+            np.asarray, jax.jit(lambda at: (density(at), jax.jacrev(density)(at)))(predictor)
+        )
+    assert np.isfinite([values, np.diag(slopes)]).all()
+    np.testing.assert_allclose(np.exp(values).reshape(-1, 3).sum(axis=1), 1)

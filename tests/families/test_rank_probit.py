@@ -200,6 +200,7 @@ def test_item_covariates_and_a_constant_column(drinks):
         fit.predict(drinks.drop(columns="price_milk"))
 
 
+@pytest.mark.exhaustive
 def test_multiple_shrinkage_finds_the_clusters():
     rng = np.random.default_rng(0)
     x, group = rng.normal(size=(600, 1)), np.arange(12) % 2

@@ -40,6 +40,7 @@ def test_the_quantile_estimate_agrees_with_statsmodels(engel, q):
     np.testing.assert_allclose([mode.intercept, *mode.beta], expected.params, 1e-4)
 
 
+@pytest.mark.exhaustive
 def test_the_quantile_standard_error_allows_for_unequal_spread():
     """The kernel overstates it in small samples, by a tenth at 4,000 rows."""
     rng, x = np.random.default_rng(0), np.repeat([0.0, 1.0], 20_000)

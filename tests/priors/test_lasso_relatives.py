@@ -93,6 +93,7 @@ def test_the_fused_lasso_density():
 
 
 @pytest.mark.parametrize(("weighted", "rate"), [(True, 2 * np.sqrt(3)), (False, 2)])
+@pytest.mark.exhaustive
 def test_a_groups_length_is_gamma(weighted, rate):
     prior = bound(GroupLasso([["x0", "x1", "x3"]], lam=2, weighted=weighted), 4)
     draw = jax.vmap(lambda key: numpyro.handlers.seed(jax.tree.map(jnp.asarray, prior).sites, key)(1.0)[0])

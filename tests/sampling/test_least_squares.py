@@ -54,6 +54,7 @@ class HorseshoeFromGram(blz.priors.Horseshoe):
 
 @pytest.mark.portable
 @pytest.mark.exhaustive
+@pytest.mark.exhaustive
 def test_the_two_local_moves_agree_on_a_wide_problem():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(10, 14))

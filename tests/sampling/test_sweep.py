@@ -10,9 +10,11 @@ import bayeslasso_zoo as blz
 from bayeslasso_zoo._api.options import build_problem
 from bayeslasso_zoo._data import compact
 from bayeslasso_zoo._data.matrix import Matrix
+from bayeslasso_zoo._sampling.driver import Schedule, run_chains
 from bayeslasso_zoo._sampling.moves.column_blocks import DenseBlocks, SparseColumns
 from bayeslasso_zoo._sampling.moves.sweep import Rule, SweptDesign
 from bayeslasso_zoo.families._predictor.sweeps.choice import should_sweep
+from bayeslasso_zoo.families._predictor.sweeps.mixture import Mixture
 
 from ..support import short_fit
 
@@ -61,6 +63,28 @@ def test_auto_sweeps_where_a_factorisation_is_dear(shape, prior, sweeps):
     rng = np.random.default_rng(0)
     problem = build_problem(rng.random(shape), rng.random(shape[0]), prior=prior)
     assert should_sweep(problem.design, problem.bound_prior("auto"), "auto", conjugate=True) == sweeps
+
+
+def test_a_mixture_factorises_more_often_where_sweeps_are_slow():
+    rng = np.random.default_rng(0)
+    markers = rng.standard_normal((40, 80))
+    spectra = markers.cumsum(axis=1).cumsum(axis=1)
+    shares = []
+    for X, noise in ((markers, 3), (spectra, 0.01)):
+        signal = X[:, 20] - X[:, 30]
+        y = signal / signal.std() + noise * rng.standard_normal(40)
+        kernel = build_problem(X, y).kernel("mixture").evolve(price=21.0)
+        work = run_chains(kernel, Schedule(chains=1, draws=5, warmup=300), False)["stat:work"]
+        assert np.ptp(work) == 0
+        shares.append((work[0, 0] - 1) / 20)
+    assert shares[0] < 0.05 and shares[1] == 0.5
+
+
+def test_auto_mixes_only_if_it_need_not_expand_x():
+    rng = np.random.default_rng(0)
+    X, y = rng.binomial(2, 0.3, (700, 3000)), rng.random(700)
+    kernels = [build_problem(X.astype(kind), y).kernel("auto") for kind in (float, np.int8)]
+    assert [isinstance(kernel, Mixture) for kernel in kernels] == [True, False]
 
 
 @pytest.mark.parametrize("prior", ["fused-lasso", "beers"])

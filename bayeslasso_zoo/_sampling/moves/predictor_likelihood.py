@@ -60,8 +60,9 @@ class Shifted(Objective):
         return self.objective(predictor + self.shift)
 
     def padded(self, size: int) -> Self | None:
-        objective = self.objective.padded(size)
-        return objective and self.evolve(objective=objective, shift=with_zeros(self.shift, size))
+        if (objective := self.objective.padded(size)) is None:
+            return None
+        return self.evolve(objective=objective, shift=with_zeros(self.shift, size))
 
     def weights(self, predictor: Array) -> Array:
         return self.objective.weights(predictor + self.shift)

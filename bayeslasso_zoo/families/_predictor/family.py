@@ -32,14 +32,16 @@ from ..._terms.groups import GroupEffects
 from ..._terms.unpenalized import FreePrior
 from ..._variates.noise import Noise
 from .chain import Origin, PredictorChain
-from .forms import GaussianForm, NormalApproximation
+from .forms import Augmentation, GaussianForm, NormalApproximation
 from .grouped import GroupedGibbs, GroupedGradients
 from .model import PredictorModel
 from .obstacles import separation
 from .report import Report
 from .rowwise import RowLoss, RowObjective, density_for, log_densities, typical_values
-from .sweeps.choice import SAMPLERS, should_sweep, sweep_cost
+from .sweeps.chain import SweepChain
+from .sweeps.choice import SAMPLERS, mixture_price, should_sweep, sweep_cost
 from .sweeps.latent import AugmentedSweeps, GradientSweeps
+from .sweeps.mixture import Mixture
 from .views import PredictorViews
 
 SweepParts = tuple[Prior, Units, Report, Origin, SweptDesign, float | None, float]
@@ -162,7 +164,8 @@ class PredictorFamily(PredictorViews):
         if not self.approximate and self._sweeps(design, rows, prior, sampler):
             parts = self._sweep_parts(design, prior, origin, conjugate=False)
             chain = AugmentedSweeps if self._augments(rows) else GradientSweeps
-            return chain(*parts, free_prior, self.objective(rows), shares=rows.frequencies)
+            sweeps = chain(*parts, free_prior, self.objective(rows), shares=rows.frequencies)
+            return self._with_factorized_steps(sweeps, design, rows, sampler, conjugate=False)
         shared = prior, design.units, self._report(design, rows), origin
         if self.approximate:
             return PredictorChain(*shared, self._approximation(design, rows), free_prior)
@@ -197,8 +200,8 @@ class PredictorFamily(PredictorViews):
     def _grouped_parts(
         self, design: Design, rows: Rows, sampler: str
     ) -> tuple[Objective, np.ndarray, GroupEffects]:
-        if sampler == "sweep":
-            raise ValueError("sampler='sweep' has no step for group effects: use sampler='auto'")
+        if sampler in ("sweep", "mixture"):
+            raise ValueError(f"sampler={sampler!r} has no step for group effects: use sampler='auto'")
         require_room_for_gram(len(design.active) + 1, copies=8)
         objective, columns = self.objective(rows), design.coefficient_rows(self._fits_intercept(design))
         padded = TallLikelihood(objective, columns).padded(rows.padded_length())
@@ -222,6 +225,28 @@ class PredictorFamily(PredictorViews):
         )
         swept, cost = SweptDesign.of(design, intercept), sweep_cost(design, conjugate)
         return prior, design.units, Report(intercept), origin, swept, variance, cost
+
+    def _with_factorized_steps(
+        self, sweeps: SweepChain, design: Design, rows: Rows, sampler: str, conjugate: bool
+    ) -> Kernel:
+        if (price := mixture_price(design, sweeps.prior, sampler, conjugate)) is None:
+            return sweeps
+        if not self._augments(rows):
+            if sampler == "mixture":
+                raise ValueError(
+                    f"sampler='mixture' needs Gaussian latent variables, which the {self.name} family lacks "
+                    "for these rows: use sampler='auto'"
+                )
+            return sweeps
+        factorized = self._gibbs_chain(design, rows, sweeps.prior)
+        information = design.matrix(design.penalized).squares(rows.frequencies) / (self.latent_variance or 1)
+        return Mixture(sweeps, factorized, price, information)
+
+    def _gibbs_chain(self, design: Design, rows: Rows, prior: Prior) -> PredictorChain:
+        """Gibbs steps under the family's latent variables, and no other move."""
+        likelihood, values = self._likelihood(design, rows, prior), Report(self._fits_intercept(design))
+        form, origin = self.gaussian_form(likelihood, "auto") or Augmentation(), self._origin(design, rows)
+        return PredictorChain(prior, design.units, values, origin, form, self._free_prior(design), likelihood)
 
     def model(self, design: Design, rows: Rows, prior: Prior) -> Hierarchy:
         self._require_posterior(design, rows, prior)

@@ -23,7 +23,6 @@ from .._predictor.chain import Origin
 from .._predictor.family import PredictorFamily
 from .._predictor.grouped import GroupedGibbs
 from .._predictor.obstacles import collapse_of_sigma, require_shared_groups
-from .._predictor.sweeps.choice import SAMPLERS
 from .chain import ScaleChain, ScaleObjective, ScaleSweeps, TiltedGroups
 from .forms import LatentWeights, TiltedWeights
 from .model import ScaleModel
@@ -96,11 +95,11 @@ class ScaleFamily(PredictorFamily):
     def kernel(self, design: Design, rows: Rows, prior: Prior, sampler: str) -> Kernel:
         self._require_posterior(design, rows, prior)
         flat, origin = self._free_prior(design), self._origin(design, rows)
+        if sampler not in ("auto", "sweep", "factorized"):
+            raise ValueError(f"sampler={sampler!r} does not serve the {self.name} family: use sampler='auto'")
         if not rows.groups and self._sweeps(design, rows, prior, sampler):
             parts = self._sweep_parts(design, prior, origin, conjugate=False)
             return ScaleSweeps(*parts, flat, self.objective(rows))
-        if sampler not in ("auto", *SAMPLERS):
-            raise ValueError(f"sampler={sampler!r} does not serve the {self.name} family: use sampler='auto'")
         if rows.groups:
             shape, rate = self.sigma2_prior or (0.0, 0.0)
             grouped = GroupedGibbs if self.is_symmetric else TiltedGroups

@@ -12,10 +12,9 @@ ALL = [
 
 # The default run has every prior, spread over the families and the ways of drawing coefficients.
 ROUTINE = {
-    *("ridge", "lasso", "lasso-wide", "uniform-mixture", "horseshoe-correlated", "r2d2-wide", "flat"),
-    *("g-prior", "beers-learned-collinear", "spike-and-slab", "sweep-lasso", "groups-slopes"),
-    *("probit-elastic-net", "probit-dirichlet-laplace", "probit-beers-uniform"),
-    *("logit-horseshoe", "logit-lasso-wide", "logit-normal-gamma", "logit-group-lasso", "logit-cauchy"),
+    *("lasso", "horseshoe-correlated", "normal-gamma", "dirichlet-laplace", "r2d2-wide", "flat", "g-prior"),
+    *("beers-learned-collinear", "spike-and-slab", "mixture-lasso", "groups-slopes"),
+    *("probit-elastic-net", "probit-beers-uniform", "logit-horseshoe", "logit-group-lasso", "logit-cauchy"),
     *("cox-graph-laplacian", "cox-fused-lasso", "cox-adaptive-lasso"),
     *("poisson-lasso", "negative-binomial-ridge", "student-horseshoe", "quantile-lasso", "ordinal-lasso"),
     *("multivariate-lasso", "rank-probit", "multiple-shrinkage"),

@@ -146,7 +146,9 @@ class SweepChain(Gibbs):
             self.prior.report(state.scales) | self.values(self.units, carried.free, state.beta) | carried.own
         )
         if self.latent_variance is not None:
-            signal = (carried.free[first:] @ self.design.free[first:] + carried.signal) / state.sigma
+            # The running X beta keeps some rounding error after the last coefficient has left the model.
+            of_beta = jnp.where(state.beta.any(), carried.signal, 0)
+            signal = (carried.free[first:] @ self.design.free[first:] + of_beta) / state.sigma
             ratio = jnp.average(signal**2, weights=self.shares) / self.latent_variance
             values["r2"] = ratio / (1 + ratio)
         return values if self.origin.sigma is None else values | {"sigma": state.sigma}

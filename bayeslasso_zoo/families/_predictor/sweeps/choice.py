@@ -1,15 +1,18 @@
-"""Whether to sweep or to factorise. Work is counted from the shapes, in about nanoseconds of one core."""
+"""Whether to sweep, factorise or mix the two. Work is counted from the shapes, in about nanoseconds."""
 
 from ...._core.prior import Prior
 from ...._data.design import Design
 from ...._sampling.moves.column_blocks import pass_cost
 
-SAMPLERS = ("sweep", "factorized")
+SAMPLERS = ("sweep", "factorized", "mixture")
+_SWEEPING = ("sweep", "mixture")
 
 _MULTIPLY_ADD, _PER_VARIATE, _OVERHEAD = 0.1, 300, 5e4
 # A factorisation mixes whatever the columns' correlation, so it is kept until it is both slow and this
 # many times as dear as a sweep.
 _SLOW, _SWEEPS_PER_FACTORIZATION = 1e7, 25
+# At a higher price, a run would hold too few factorised steps for them to matter.
+_DEAREST_IN_A_MIXTURE = 150
 
 
 def sweep_cost(design: Design, conjugate: bool) -> float:
@@ -29,15 +32,22 @@ def should_sweep(design: Design, prior: Prior, sampler: str, conjugate: bool) ->
     """`conjugate` says that the likelihood is least squares with a fixed X'X."""
     # A density of its own need not be normal given the scales, whatever its precision.
     independent = prior.diagonal and type(prior).log_density is Prior.log_density
-    if sampler == "sweep" and not independent:
+    if sampler in _SWEEPING and not independent:
         raise ValueError(
-            f"sampler='sweep' visits one coefficient at a time, and this {prior.name} prior ties them "
+            f"sampler={sampler!r} visits one coefficient at a time, and this {prior.name} prior ties them "
             "together: use sampler='auto'"
         )
     if not prior.size or not independent or sampler != "auto":
-        return sampler == "sweep" and prior.size > 0
+        return sampler in _SWEEPING and prior.size > 0
     rows = len(design.X)
     if design.is_compact and (prior.size > rows or not conjugate):
         return True  # the factorisation would expand X
     cost = _factorization_cost(rows, prior.size, conjugate)
     return cost > _SLOW and cost > _SWEEPS_PER_FACTORIZATION * sweep_cost(design, conjugate)
+
+
+def mixture_price(design: Design, prior: Prior, sampler: str, conjugate: bool) -> float | None:
+    """The cost of a factorised step in sweeps, if sweeps should have such steps among them."""
+    price = _factorization_cost(len(design.X), prior.size, conjugate) / sweep_cost(design, conjugate)
+    suits = not design.is_compact and not prior.has_point_mass and price <= _DEAREST_IN_A_MIXTURE
+    return max(price, 1.0) if sampler == "mixture" or (sampler == "auto" and suits) else None
