@@ -118,7 +118,7 @@ ACCELERATED = [
 ]
 
 
-@pytest.mark.parametrize("name", rows(ACCELERATED, ["horseshoe-wide"]))
+@pytest.mark.parametrize("name", rows(ACCELERATED, ["horseshoe-correlated"]))
 def test_the_accelerators_moves_pass_the_joint_distribution_test(name):
     scores = replace(BY_NAME[name], accelerated=True).scores()
     assert scores.max() < LARGEST_Z, scores
