@@ -26,6 +26,10 @@ def by_loop(size: int) -> bool:
     return 0 < size <= LARGEST_BY_LOOP and not accelerated.get()
 
 
+def _solves_by_loop(lower: Array, right: Array) -> bool:
+    return lower.ndim == 2 and by_loop(len(lower)) and right.size <= LARGEST_BY_LOOP**2
+
+
 def symmetric_product(matrix: Array, vector: Array) -> Array:
     return across_lanes.symmetric_product(matrix, vector) if _across_lanes(matrix) else matrix @ vector
 
@@ -50,7 +54,7 @@ def cholesky(matrix: Array, diagonal: Array | None = None) -> Array:
 def solve_lower(lower: Array, right: Array) -> Array:
     if right.ndim == 1 and _across_lanes(lower):
         return across_lanes.forward(lower.T, right)
-    if by_loop(len(right)) and right.size <= LARGEST_BY_LOOP**2:
+    if _solves_by_loop(lower, right):
         return _substitute(lower.T, right, reverse=False)
     return solve_triangular(lower, right, lower=True)
 
@@ -59,7 +63,7 @@ def solve_upper(lower: Array, right: Array) -> Array:
     """Solve with the transpose of `lower`."""
     if right.ndim == 1 and _across_lanes(lower):
         return across_lanes.backward(lower.T, right)
-    if by_loop(len(right)) and right.size <= LARGEST_BY_LOOP**2:
+    if _solves_by_loop(lower, right):
         return _substitute(lower, right, reverse=True)
     return solve_triangular(lower, right, lower=True, trans=1)
 

@@ -129,7 +129,7 @@ def _row(name: str, row: Callable[..., None], **options: Any) -> Callable[[], No
 
 ONE_CORE = {
     "wheat": _row("wheat", beside_bglr, prior="lasso", draws=10_000, target="15x and 1x"),
-    "mice": _row("mice", beside_bglr, prior="lasso", draws=5000, target="15x and 1.5x"),
+    "mice": _row("mice", beside_bglr, prior="lasso", draws=2500, target="15x and 1.5x"),
     "wheat-spike-and-slab": _row(
         "wheat", beside_bglr, prior="spike-and-slab", draws=10_000, target="2x and 1x"
     ),

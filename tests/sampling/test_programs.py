@@ -32,7 +32,7 @@ pytestmark = pytest.mark.portable
 posix = pytest.mark.skipif(os.name == "nt", reason="needs POSIX permissions")
 
 SCALES = np.array([2.0, 3.0])
-_hash = program(noise._hash)
+_mixed = program(noise._mixed)
 
 
 @program
@@ -43,7 +43,7 @@ def scaled(x):
 def hashed(size=3):
     """The result of a tiny program that is all the library's own code."""
     with float64():
-        return _hash(np.uint64(1), np.arange(size)).tolist()
+        return _mixed(np.uint64(1), np.arange(size, dtype=np.uint64)).tolist()
 
 
 @pytest.fixture(autouse=True)
@@ -88,7 +88,7 @@ def test_threads_wait_for_one_compilation(traces):
 def test_a_patch_is_seen_and_does_not_outlive_itself(in_memory, monkeypatch):
     first = hashed()
     with monkeypatch.context() as patch:
-        patch.setattr(noise, "_STRIDE", np.uint64(3))
+        patch.setattr(noise, "_MIXING", noise._MIXING[:1])
         in_memory or forget()
         assert hashed() != first
     in_memory or forget()
