@@ -58,6 +58,8 @@ def fused(
         if not _is_plain(bare.jaxpr, largest_reduction):
             return function(*args)
         hinted = functools.partial(_hinted, bare.run)
+        if self_contained.get():  # which only a CPU's program is
+            return bare.unflatten(hinted(*bare.operands))
         return bare.unflatten(lax.platform_dependent(*bare.operands, cpu=hinted, default=bare.run))
 
     return call

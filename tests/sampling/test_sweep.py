@@ -73,7 +73,7 @@ def test_a_mixture_factorises_more_often_where_sweeps_are_slow():
     for X, noise in ((markers, 3), (spectra, 0.01)):
         signal = X[:, 20] - X[:, 30]
         y = signal / signal.std() + noise * rng.standard_normal(40)
-        kernel = build_problem(X, y).kernel("mixture").evolve(price=21.0)
+        kernel = build_problem(X, y).kernel("mixture").evolve(price=20.0)
         work = run_chains(kernel, Schedule(chains=1, draws=5, warmup=300), False)["stat:work"]
         assert np.ptp(work) == 0
         shares.append((work[0, 0] - 1) / 20)

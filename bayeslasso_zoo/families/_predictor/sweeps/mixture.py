@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from ...._sampling.kernel import STAT, Clock, State, Values, Wrapper
 from ...._sampling.moves.drift import tuning_gain
 from ...._variates.noise import Noise
-from ..chain import Latent, PredictorChain
+from ..chain import Latent, PredictorChain, repeat
 from .chain import SweepChain
 
 _LEAST_SHARE_OF_WORK, _MOST_SHARE_OF_STEPS = 1 / 16, 0.5
@@ -45,20 +45,21 @@ class Mixture(Wrapper):
         return jnp.minimum(share_of_work / self.price, _MOST_SHARE_OF_STEPS)
 
     def step(self, state: Mixed, noise: Noise, clock: Clock) -> Mixed:
-        def factorize(state: State) -> State:
+        def factorize(state: State, noise: Noise) -> State:
             latent = Latent(state.latent.free, state.latent.own, None)
             moved = self.factorized.step(state._replace(latent=latent), noise, clock)
             free, own, signal = moved.latent.free, moved.latent.own, self.chain.design.signal(moved.beta)
             return moved._replace(latent=state.latent._replace(free=free, own=own, signal=signal))
 
-        due = noise.uniform() < self._share(state)
-        moved = lax.cond(due, factorize, lambda state: self.chain.step(state, noise, clock), state.state)
+        # A loop of one trip or none, since a branch would copy X in every iteration.
+        due = (noise.uniform() < self._share(state)).astype(int)
+        moved = repeat(due, factorize, self.chain.step(state.state, noise, clock), noise)
         sweeps = 1 + (self.information / self.chain.prior.precision(moved.scales)).mean()
         gain = tuning_gain(clock) / 4
         return Mixed(moved, state.log_sweeps + gain * (jnp.log(jnp.minimum(sweeps, 1e30)) - state.log_sweeps))
 
     def report(self, state: Mixed, noise: Noise) -> Values:
-        work = 1 + self._share(state) * (self.price - 1)
+        work = 1 + self._share(state) * self.price
         return self.chain.report(state.state, noise) | {f"{STAT}work": work}
 
     def pool(self, states: list[Mixed]) -> list[Mixed]:
