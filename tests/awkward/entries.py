@@ -155,15 +155,17 @@ def case(family, *values, default=True, id):
 def through(entries, families=FAMILIES, *, compiles=False, everywhere=False):
     """Parametrise over `family` and `enter`.
 
-    The default run leaves to the exhaustive one what only repeats `fit` for families besides the
-    Gaussian, unless `everywhere`; and `fit` itself where the test's shape `compiles` anew.
+    Unless `everywhere`, the default run takes every entry for the Gaussian family, `mode` and `model` for
+    the others, and `fit` for the logit where the test's shape `compiles` nothing new.
     """
-    direct = [mode, path, model, *[fit] * (not compiles)]
     cases = [
         case(
             family,
             enter,
-            default=everywhere or family == "gaussian" or enter in direct,
+            default=everywhere
+            or family == "gaussian"
+            or enter in (mode, model)
+            or (enter is fit and family == "logit" and not compiles),
             id=f"{family}-{enter.__name__}",
         )
         for family in families
