@@ -22,7 +22,7 @@ LOADED = "/bayeslasso_zoo/program_loaded"
 """The event that `jax.monitoring` hears when a stored program takes the place of a compilation."""
 
 SELF_CONTAINED = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
-"""JAX 0.10's older emitters, and no matrix library. It halves the compilation, and widens `fused`."""
+"""JAX 0.10's older emitters, and no matrix library. They compile faster, and widen `fused`."""
 
 _thread = threading.local()
 

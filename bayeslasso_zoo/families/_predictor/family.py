@@ -39,7 +39,7 @@ from .obstacles import separation
 from .report import Report
 from .rowwise import RowLoss, RowObjective, density_for, log_densities, typical_values
 from .sweeps.chain import SweepChain
-from .sweeps.choice import SAMPLERS, mixture_price, should_sweep, sweep_cost
+from .sweeps.choice import SAMPLERS, SWEEPING, mixture_price, should_sweep, sweep_cost
 from .sweeps.latent import AugmentedSweeps, GradientSweeps
 from .sweeps.mixture import Mixture
 from .views import PredictorViews
@@ -200,7 +200,7 @@ class PredictorFamily(PredictorViews):
     def _grouped_parts(
         self, design: Design, rows: Rows, sampler: str
     ) -> tuple[Objective, np.ndarray, GroupEffects]:
-        if sampler in ("sweep", "mixture"):
+        if sampler in SWEEPING:
             raise ValueError(f"sampler={sampler!r} has no step for group effects: use sampler='auto'")
         require_room_for_gram(len(design.active) + 1, copies=8)
         objective, columns = self.objective(rows), design.coefficient_rows(self._fits_intercept(design))

@@ -5,7 +5,7 @@ from ...._data.design import Design
 from ...._sampling.moves.column_blocks import pass_cost
 
 SAMPLERS = ("sweep", "factorized", "mixture")
-_SWEEPING = ("sweep", "mixture")
+SWEEPING = ("sweep", "mixture")
 
 _MULTIPLY_ADD, _PER_VARIATE, _OVERHEAD = 0.1, 300, 5e4
 # A factorisation mixes whatever the columns' correlation, so it is kept until it is both slow and this
@@ -32,13 +32,13 @@ def should_sweep(design: Design, prior: Prior, sampler: str, conjugate: bool) ->
     """`conjugate` says that the likelihood is least squares with a fixed X'X."""
     # A density of its own need not be normal given the scales, whatever its precision.
     independent = prior.diagonal and type(prior).log_density is Prior.log_density
-    if sampler in _SWEEPING and not independent:
+    if sampler in SWEEPING and not independent:
         raise ValueError(
             f"sampler={sampler!r} visits one coefficient at a time, and this {prior.name} prior ties them "
             "together: use sampler='auto'"
         )
     if not prior.size or not independent or sampler != "auto":
-        return sampler in _SWEEPING and prior.size > 0
+        return sampler in SWEEPING and prior.size > 0
     rows = len(design.X)
     if design.is_compact and (prior.size > rows or not conjugate):
         return True  # the factorisation would expand X
