@@ -12,11 +12,13 @@ from jax import lax
 from bayeslasso_zoo._api.options import build_problem
 from bayeslasso_zoo._fusion import _inner_jaxprs
 from bayeslasso_zoo._runtime import float64
-from bayeslasso_zoo._sampling import blocks, lanes
+from bayeslasso_zoo._sampling import blocks, driver, lanes
 from bayeslasso_zoo._sampling.accelerator import Accelerated
+from bayeslasso_zoo._sampling.nuts import Nuts
 from bayeslasso_zoo._variates.noise import keys_from_seed
 
 from ..support import LARGEST_Z
+from . import test_contract as contract
 from .cases import ALL
 
 BY_NAME = {case.name: case for case in ALL}
@@ -122,3 +124,10 @@ ACCELERATED = [
 def test_the_accelerators_moves_pass_the_joint_distribution_test(name):
     scores = replace(BY_NAME[name], accelerated=True).scores()
     assert scores.max() < LARGEST_Z, scores
+
+
+@pytest.mark.parametrize("name", rows(ACCELERATED, []))
+def test_the_accelerators_moves_agree_with_nuts(name, monkeypatch):
+    """A scale that stayed still would differ from NUTS's draws of it."""
+    monkeypatch.setattr(driver, "suited_to", lambda _, k: k if isinstance(k, Nuts) else Accelerated(k))
+    contract.test_agrees_with_nuts(BY_NAME[name])
