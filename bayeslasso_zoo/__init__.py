@@ -12,7 +12,7 @@ if "ipykernel" in _sys.modules:
         _warnings.filterwarnings("ignore", "IProgress not found")
         from tqdm import auto as _auto  # noqa: F401
 
-from . import custom, datasets, elicit, families, priors, rankings, tournament
+from . import datasets, families, priors
 from ._api.batch.entry import fit_batch
 from ._api.batch.result import Batch
 from ._api.estimate import fit_estimate
@@ -58,11 +58,11 @@ __all__ = [
 ]
 
 if _typing.TYPE_CHECKING:
-    from . import distributions
+    from . import custom, distributions, elicit, rankings, tournament
 else:
 
     def __getattr__(name: str) -> object:
-        if name == "distributions":  # it subclasses NumPyro, which is slow to import
+        if name in __all__:  # a module that a plain fit does not need
             return _importlib.import_module(f"{__name__}.{name}")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

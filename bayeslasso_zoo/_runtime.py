@@ -22,7 +22,7 @@ cpu_lanes = ContextVar("cpu_lanes", default=False)
 accelerated = ContextVar("accelerated", default=False)
 """Whether it will run on an accelerator, where a loop's every trip is dear and parallel work is cheap."""
 self_contained = ContextVar("self_contained", default=False)
-"""Whether XLA will write all of its arithmetic itself, and call no library but LAPACK."""
+"""Whether XLA will write all of its arithmetic itself, but for factorisations and products of matrices."""
 
 
 def with_value(variable: ContextVar[bool], value: bool, function: Callable[..., _T]) -> Callable[..., _T]:

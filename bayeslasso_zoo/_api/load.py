@@ -7,6 +7,7 @@ from .._results.estimates import Mode, Path
 from .._results.fit import view_of
 from .._results.record import Record
 from .._storage.netcdf import restore
+from .catalogue import import_everything
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -15,4 +16,5 @@ def load(path: str | os.PathLike[str]) -> Any:
     Raises:
         ValueError: If the file is missing, damaged, foreign, or from a newer release.
     """
+    import_everything()
     return restore(path, lambda root: root if isinstance(root, Mode | Path) else view_of(Record(**root)))

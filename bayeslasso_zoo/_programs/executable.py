@@ -21,8 +21,11 @@ from .store import Store
 LOADED = "/bayeslasso_zoo/program_loaded"
 """The event that `jax.monitoring` hears when a stored program takes the place of a compilation."""
 
-SELF_CONTAINED = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
-"""JAX 0.10's older emitters, and no matrix library. They compile faster, and widen `fused`."""
+SELF_CONTAINED = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+}
+"""JAX 0.10's older emitters, with a library only for products of matrices. They compile faster."""
 
 _thread = threading.local()
 

@@ -20,7 +20,7 @@ _LEAST_OPERATIONS = 500
 # On more numbers than this, even a single pass repays optimisation.
 _LARGEST_BRIEF = 100_000
 # On fewer numbers than this, the wait is for the compiler and for dispatch, and not for arithmetic.
-_LARGEST_SELF_CONTAINED = 12_000
+_LARGEST_SMALL = 65_000
 
 
 @dataclass
@@ -63,11 +63,10 @@ memory = _Memory()
 def _cpu_options(brief: bool, size: int) -> dict[str, Any]:
     # The default order spreads a step's small operations over threads, which costs more than it saves.
     options: dict[str, Any] = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}
-    if unoptimised := brief and size <= _LARGEST_BRIEF:
-        options["xla_backend_optimization_level"] = 0
-    if (unoptimised or size <= _LARGEST_SELF_CONTAINED) and jax.__version_info__ < (0, 11):
-        options |= SELF_CONTAINED
-    return options
+    if size > (_LARGEST_BRIEF if brief else _LARGEST_SMALL):
+        return options
+    options["xla_backend_optimization_level"] = 0 if brief else 1
+    return options | SELF_CONTAINED if jax.__version_info__ < (0, 11) else options
 
 
 def _devices(leaves: list[Any]) -> set[Any]:

@@ -12,12 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._fusion import are_small, fused, without_hints
+from .._fusion import fused, in_routines, without_hints
 from .._programs.program import program
 from .._runtime import cpu_lanes, with_value
 from .._variates.noise import Noise
 from .kernel import Clock, Kernel
-from .triangular import LARGEST_BY_LOOP
 
 _BLOCK_DOUBLES = 2**18
 _BLOCK_ROWS = 4096
@@ -85,7 +84,7 @@ def advance(kernel: Kernel, state: Any, key: Array, plan: Array) -> tuple[Any, A
     def run(kernel: Kernel, state: Any, key: Array, plan: Array) -> tuple[Any, Array]:
         return _block(lambda state, clock: _iterate(kernel, state, key, clock), state, plan, (width,))
 
-    return fused(run, likely=are_small(kernel, LARGEST_BY_LOOP))(kernel, state, key, plan)
+    return in_routines(run)(kernel, state, key, plan)
 
 
 def _over_lanes(
@@ -113,10 +112,13 @@ def advance_many(
 ) -> tuple[Any, Array]:
     """`advance` for keys (problem, chain); its rows are (draw, problem, chain, value)."""
 
-    def iterate(states: Any, clock: Clock) -> Any:
-        return _over_lanes(functools.partial(_iterate, clock=clock), kernels, shared)(states, keys)
+    def run(kernels: Kernel, states: Any, keys: Array, plan: Array) -> tuple[Any, Array]:
+        def iterate(states: Any, clock: Clock) -> Any:
+            return _over_lanes(functools.partial(_iterate, clock=clock), kernels, shared)(states, keys)
 
-    return _block(iterate, states, plan, (*keys.shape, width))
+        return _block(iterate, states, plan, (*keys.shape, width))
+
+    return in_routines(run)(kernels, states, keys, plan)
 
 
 def _across(function: Callable[..., Any]) -> Callable[..., Any]:

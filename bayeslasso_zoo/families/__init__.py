@@ -1,29 +1,6 @@
 """Likelihoods. A class sets the parameters that its string name leaves at defaults."""
 
-from ._base import Family
-from ._cox.family import Cox
-from ._gaussian import Gaussian
-from ._logit import Logit
-from ._multivariate.family import MultivariateBernoulli
-from ._negative_binomial import NegativeBinomial
-from ._ordinal import Ordinal
-from ._poisson import Poisson
-from ._probit import Probit
-from ._quantile import Quantile
-from ._rankings.family import RankProbit
-from ._student import Student
+import lazy_loader as _lazy_loader
 
-__all__ = [
-    "Cox",
-    "Family",
-    "Gaussian",
-    "Logit",
-    "MultivariateBernoulli",
-    "NegativeBinomial",
-    "Ordinal",
-    "Poisson",
-    "Probit",
-    "Quantile",
-    "RankProbit",
-    "Student",
-]
+# `__init__.pyi` lists the classes, and each is imported when it is first used.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -10,7 +10,7 @@ import pytest
 from jax import lax
 
 from bayeslasso_zoo._api.options import build_problem
-from bayeslasso_zoo._fusion import _inner_jaxprs
+from bayeslasso_zoo._fusion.inspection import inner_jaxprs
 from bayeslasso_zoo._runtime import float64
 from bayeslasso_zoo._sampling import blocks, driver, lanes
 from bayeslasso_zoo._sampling.accelerator import Accelerated
@@ -54,7 +54,7 @@ def loops(jaxpr):
     """Returns to the host and loop trips, if no rejection loop takes a trip and no rare branch runs."""
     total = Counter()
     for equation in jaxpr.eqns:
-        name, inner = equation.primitive.name, _inner_jaxprs(equation)
+        name, inner = equation.primitive.name, inner_jaxprs(equation)
         if name == "scan":
             each = loops(inner[0]) + Counter(trips=equation.params["unroll"] < equation.params["length"])
             total += Counter({key: equation.params["length"] * count for key, count in each.items()})

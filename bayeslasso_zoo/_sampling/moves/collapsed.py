@@ -18,7 +18,7 @@ from ..kernel import Scales
 from ..least_squares import Factor, Tall
 from ..triangular import inverse
 from .informed import move_informed
-from .metropolis import metropolis
+from .metropolis import hastings
 from .partners import Partners
 from .variances import LocalVariances
 
@@ -93,20 +93,13 @@ def _move_in_parallel(prior: LocalPrior, scales: Scales, working: Tall, sigma: A
 def _move_globals(
     prior: LocalPrior, scales: Scales, working: Tall, sigma: Array, noise: Noise
 ) -> tuple[Scales, Factor]:
-    def evaluated(scales: Scales) -> tuple[Scales, Factor, Array]:
+    def evaluate(scales: Scales) -> tuple[Array, Factor]:
         factor = working.factor(prior.precision(scales))
-        return scales, factor, -(working.log_determinant(factor) + factor.residual / sigma**2) / 2
+        return -(working.log_determinant(factor) + factor.residual / sigma**2) / 2, factor
 
-    rounds = noise.rounds()
-
-    def attempt(index: Array, current: Any) -> Any:
-        noise = rounds(index)
-        if (proposal := prior.propose_globals(current[0], noise)) is None:
-            return current
-        proposed = evaluated(proposal[0])
-        return metropolis(proposed[2] + proposal[1], current[2], proposed, current, noise)
-
-    return lax.fori_loop(0, _GLOBAL_ATTEMPTS, attempt, evaluated(scales))[:2]
+    if prior.propose_globals(scales, noise) is None:
+        return scales, evaluate(scales)[1]
+    return hastings(evaluate, cast(Any, prior.propose_globals), scales, noise, _GLOBAL_ATTEMPTS)
 
 
 def _move_locals(

@@ -21,7 +21,7 @@ from ..._runtime import accelerated, rounding_ridge
 from ..._variates.noise import Noise
 from ..kernel import Clock, Scales
 from ..triangular import cholesky, solve_lower, solve_upper
-from .metropolis import metropolis
+from .metropolis import metropolis, opening_loop
 
 Solver = Callable[[Array], Array]
 
@@ -173,13 +173,17 @@ def _trajectory(
     angle *= jnp.where(noise.uniform() < _CAREFUL_SHARE, _CAREFUL_FACTOR, 1.0)
     kick, drift = jnp.tan(angle / 2), jnp.sin(angle)
 
-    def leap(_: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        position, momentum, gradient = carry
-        momentum = momentum + kick * gradient
-        position = position + drift * solve(momentum)
-        gradient = without_hints(jax.grad(log_target))(position)
-        return position, momentum + kick * gradient, gradient
+    def leap(index: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        position, momentum, first_height, _ = carry
+        position = jnp.where(index > 0, position + drift * solve(momentum), position)
+        height, gradient = without_hints(jax.value_and_grad(log_target))(position)
+        kicks = jnp.where((index > 0) & (index < steps), 2, 1)
+        return (
+            position,
+            momentum + kicks * kick * gradient,
+            jnp.where(index > 0, first_height, height),
+            height,
+        )
 
-    height, gradient = without_hints(jax.value_and_grad(log_target))(position)
-    end, final, _ = lax.fori_loop(0, steps, leap, (position, momentum, gradient))
-    return end, log_target(end) - height - (final - momentum) @ solve(final + momentum) / 2
+    end, final, before, after = opening_loop(steps, leap, (position, momentum, jnp.zeros(()), jnp.zeros(())))
+    return end, after - before - (final - momentum) @ solve(final + momentum) / 2

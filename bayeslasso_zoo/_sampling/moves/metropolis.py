@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..._runtime import accelerated
 from ..._variates.noise import Noise, Shape
 
 _T = TypeVar("_T")
@@ -28,6 +29,13 @@ def any_step(noise: Noise, smallest: float, largest: float, shape: Shape = ()) -
     return smallest * (largest / smallest) ** noise.uniform(shape) * noise.normal(shape)
 
 
+def opening_loop(trips: Any, body: Callable[[Any, _T], _T], carry: _T) -> _T:
+    """Trips 1 to `trips`, after a trip 0 that opens the loop, so that what they share is compiled once."""
+    if accelerated.get():  # where a trip is dearer than its compilation
+        return lax.fori_loop(1, trips + 1, body, body(0, carry))
+    return lax.fori_loop(0, trips + 1, body, carry)
+
+
 def walk(
     evaluate: Callable[[_P], tuple[Array, _T]],
     propose: Callable[[_P, Noise], _P],
@@ -39,13 +47,27 @@ def walk(
 
     `evaluate` gives the log density of a position, and a by-product that is returned with the last one.
     """
+    return hastings(evaluate, lambda position, noise: (propose(position, noise), 0.0), start, noise, attempts)
+
+
+def hastings(
+    evaluate: Callable[[_P], tuple[Array, _T]],
+    propose: Callable[[_P, Noise], tuple[_P, Any]],
+    start: _P,
+    noise: Noise,
+    attempts: int,
+) -> tuple[_P, _T]:
+    """`walk`, where each proposal comes with what it adds to the log acceptance ratio."""
     rounds = noise.rounds()
 
     def attempt(index: Array, current: Any) -> Any:
-        noise = rounds(index)
-        position = propose(current[0], noise)
-        proposed = (position, *evaluate(position))
-        return metropolis(proposed[1], current[1], proposed, current, noise)
+        noise, opening = rounds(index), index == 0
+        position, correction = propose(current[0], noise)
+        position = choose(opening, current[0], position)
+        height, product = evaluate(position)
+        accepted = noise.accepts(height + correction - current[1]) & jnp.isfinite(height + correction)
+        return choose(opening | accepted, (position, height, product), current)
 
-    position, _, product = lax.fori_loop(0, attempts, attempt, (start, *evaluate(start)))
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, start))
+    position, _, product = opening_loop(attempts, attempt, (start, *blank))
     return position, product

@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from ..._data.padding import with_zeros
 from ..._lockstep import in_any_lane
+from ..._runtime import self_contained
 from ..._sampling.moves.predictor_likelihood import Objective
 
 
@@ -37,7 +38,7 @@ class PartialLikelihood(Objective):
         return self.evolve(sets=sets.evolve(**positions, **amounts))
 
     def _risk(self, ordered: Array) -> Array:
-        sets, totals = self.sets, jnp.cumsum(jnp.exp(ordered))
+        sets, totals = self.sets, _running_totals(jnp.exp(ordered))
         return (1 - sets.removed) * _take(totals, sets.last) + sets.removed * _take(
             jnp.pad(totals, (1, 0)), sets.first
         )
@@ -62,6 +63,13 @@ class PartialLikelihood(Objective):
 
     def root(self, columns: Array, weights: Array) -> Array:
         return super().root(columns - (columns @ weights / weights.sum())[:, None], weights)
+
+
+def _running_totals(values: Array) -> Array:
+    """Inside a routine a plain loop is quicker than XLA's tree of sums, and compiles far sooner."""
+    if not self_contained.get():
+        return jnp.cumsum(values)
+    return lax.scan(lambda total, value: (total + value,) * 2, jnp.zeros(()), values)[1]
 
 
 def _take(values: Array, positions: Any) -> Array:

@@ -1,0 +1,12 @@
+from ._base import Family as Family
+from ._cox.family import Cox as Cox
+from ._gaussian import Gaussian as Gaussian
+from ._logit import Logit as Logit
+from ._multivariate.family import MultivariateBernoulli as MultivariateBernoulli
+from ._negative_binomial import NegativeBinomial as NegativeBinomial
+from ._ordinal import Ordinal as Ordinal
+from ._poisson import Poisson as Poisson
+from ._probit import Probit as Probit
+from ._quantile import Quantile as Quantile
+from ._rankings.family import RankProbit as RankProbit
+from ._student import Student as Student
