@@ -1,5 +1,6 @@
 """Recognise a large sparse or small-integer X, which is kept as it came."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,11 @@ import pandas as pd
 import scipy
 
 from .._lazy import is_sparse
-from .matrix import Matrix
+from .matrix import Matrix, row_chunks
 
 LEAST_LARGE = 2**21
 """A matrix with fewer entries is simply made dense, in 16 MB at most."""
-_MISSING_GENOTYPE = -127
+_MISSING_GENOTYPE, _ALIGNMENT = -127, 64
 
 
 def compact(X: Any) -> Matrix | None:
@@ -47,6 +48,26 @@ def _refuse_missing_genotypes(X: np.ndarray) -> None:
             f"column {X[row].argmin()} of X has {_MISSING_GENOTYPE} in row {row}, which marks a missing "
             "genotype: replace each such value, for instance by the marker's rounded mean"
         )
+
+
+def private_copy(X: Matrix, keep: np.ndarray) -> Matrix:
+    """Of the kept rows. Integers are laid out by columns, so that a sweep needs no further copy."""
+    if X.is_sparse:
+        return X[keep]
+    columns, rows = (
+        aligned_zeros((X.shape[1], int(keep.sum())), X.values.dtype),
+        slice(None) if keep.all() else keep,
+    )
+    for part in row_chunks(*columns.shape):
+        columns[part] = X.values[rows, part].T
+    return Matrix.of(columns.T)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """JAX shares the memory of such an array on a CPU, and would copy any other."""
+    size = math.prod(shape) * dtype.itemsize
+    room = np.zeros(size + _ALIGNMENT, np.uint8)
+    return room[-room.ctypes.data % _ALIGNMENT :][:size].view(dtype).reshape(shape)
 
 
 def gaps_in(X: Matrix) -> tuple[np.ndarray, np.ndarray]:

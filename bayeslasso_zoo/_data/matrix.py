@@ -11,7 +11,7 @@ from .. import _checks
 from .._lazy import is_sparse
 from .._storage.schema import saved
 
-_CHUNK_DOUBLES = 2**20
+_CHUNK_DOUBLES, _LONGEST_TILE = 2**20, 4096
 
 
 def row_chunks(rows: int, width: int) -> Iterator[slice]:
@@ -140,12 +140,19 @@ class Matrix:
             yield slice(None), slice(None), self.raw()
             return
         # One vector is quickest on a tile that stays in the cache.
-        width = min(len(self.columns), 4096)
-        for rows in row_chunks(len(self), width * (16 if beside == 1 else 1)):
-            for start in range(0, len(self.columns), 4096):
-                own = self.columns[start : start + width]
-                picked = slice(own[0], own[-1] + 1) if (np.diff(own) == 1).all() else own
-                yield rows, slice(start, start + width), self.values[rows, picked].astype(float, copy=False)
+        for rows, columns, tile in self._tiles(_CHUNK_DOUBLES // (16 if beside == 1 else 1)):
+            yield rows, columns, tile.astype(float, copy=False)
+
+    def _tiles(self, entries: int) -> Iterator[tuple[slice, slice, np.ndarray]]:
+        """Dense values as they are held, in tiles whose long side runs along memory."""
+        by_columns = self.values.strides[0] < self.values.strides[1]
+        long = max(min(len(self) if by_columns else len(self.columns), _LONGEST_TILE), 1)
+        height, width = (long, entries // long) if by_columns else (entries // long, long)
+        for start in range(0, len(self.columns), width):
+            own = self.columns[start : start + width]
+            picked = slice(own[0], own[-1] + 1) if (np.diff(own) == 1).all() else own
+            for rows in (slice(top, top + height) for top in range(0, len(self), height)):
+                yield rows, slice(start, start + width), self.values[rows, picked]
 
     def __matmul__(self, right: np.ndarray) -> np.ndarray:
         if right.ndim > 2:
@@ -183,7 +190,7 @@ class Matrix:
         """Among the values as they are held."""
         if self.is_sparse:
             return int(self.raw().nnz)
-        return sum(int(np.count_nonzero(self.raw(rows))) for rows in row_chunks(*self.shape))
+        return sum(int(np.count_nonzero(tile)) for _, _, tile in self._tiles(_CHUNK_DOUBLES))
 
     def mean(self, axis: int = 0) -> np.ndarray:
         return np.ones(len(self)) @ self / len(self)

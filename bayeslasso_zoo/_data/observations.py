@@ -1,7 +1,7 @@
 """Accept a formula with a table, or X with y, and return the rows that can be fitted."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from .. import _checks
 from .._errors import DataWarning, listing, repeats, warn
 from .annex import Annex, per_row, read_trials, read_weights, values_of
 from .columns import first_row
-from .compact import compact, gaps_in
+from .compact import compact, gaps_in, private_copy
 from .dates import packed_dates
 from .encoder import Encoder, select_columns
 from .formula import Formula, parse
@@ -109,7 +109,7 @@ def _from_pair(
         encoder, X = _encoded(predictors, intercept)
     else:
         encoder = Encoder.numeric(_names_of(source), intercept)
-        X = replace(matrix, values=matrix.values.copy()) if keep.all() else matrix[keep]
+        X = private_copy(matrix, keep)
     annexed = _annex(encoder, None, amounts[1], weights, offset, amounts)
     return Observations(encoder, X, responses, further, None, lost, annexed)
 

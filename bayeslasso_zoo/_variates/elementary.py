@@ -49,10 +49,14 @@ def _log(x: Array) -> Array:
     return exponent * math.log(2) + 2 * s * _polynomial(_ARTANH[:11], s * s) + 0 * x
 
 
+@jax.custom_jvp
 def softplus(x: Array) -> Array:
-    """log(1 + exp(x))."""
+    """log(1 + exp(x)). Unlike JAX's own, its derivative takes no logarithm."""
     small = jnp.exp(-jnp.abs(x))
     return jnp.maximum(x, 0) + (_log1p_of_fraction if _is_long(small) else jnp.log1p)(small)
+
+
+softplus.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(x))
 
 
 @jax.jit

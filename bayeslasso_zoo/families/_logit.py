@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import jax
 import numpy as np
 import scipy
 from jax import Array
@@ -43,7 +42,7 @@ class Logit(Binary):
     traits = Trait.LOG_ODDS
 
     def log_density(self, y: Array, predictor: Array, parameters: Values) -> Array:
-        return _log_sigmoid((2 * y - 1) * predictor)
+        return -softplus((1 - 2 * y) * predictor)
 
     def expected(self, predictor: np.ndarray, parameters: Draws) -> np.ndarray:
         return scipy.special.expit(predictor)
@@ -55,12 +54,3 @@ class Logit(Binary):
         # With many rows the weights and X'WX cost far more than a step of the prior.
         size, rows = likelihood.columns.shape
         return Augmentation(steps=3 if sampler == "auto" and rows > 10 * size else 1)
-
-
-@jax.custom_jvp
-def _log_sigmoid(x: Array) -> Array:
-    """Unlike JAX's own, its derivative takes no logarithm."""
-    return -softplus(-x)
-
-
-_log_sigmoid.defjvps(lambda tangent, _, x: tangent * jax.nn.sigmoid(-x))

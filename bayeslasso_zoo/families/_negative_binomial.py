@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -12,6 +11,7 @@ from jax import Array, lax
 from .._lazy import dist
 from .._sampling.kernel import Draws, Values
 from .._storage.schema import saved
+from .._variates.elementary import softplus
 from ._counts import Counts, poisson
 from ._log_rising import log_rising
 
@@ -35,7 +35,7 @@ class NegativeBinomial(Counts):
 
     def log_density(self, y: Array, predictor: Array, parameters: Values) -> Array:
         shape = parameters["shape"]
-        kernel = y * predictor - (y + shape) * jax.nn.softplus(predictor - jnp.log(shape))
+        kernel = y * predictor - (y + shape) * softplus(predictor - jnp.log(shape))
         return kernel + log_rising(y, shape) - lax.lgamma(y + 1.0)
 
     def draw(self, predictor: np.ndarray, parameters: Draws, rng: np.random.Generator) -> np.ndarray:

@@ -1,6 +1,5 @@
 """The penalised columns on the device, laid out to be visited a few at a time."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
@@ -10,13 +9,14 @@ import numpy as np
 import scipy
 from jax import Array, lax
 
+from ..._data.compact import aligned_zeros
 from ..._data.matrix import Matrix, row_chunks
 from ..._fusion import fused
 from ..._node import Node
 
 _T = TypeVar("_T")
 
-_SEGMENT, _ALIGNMENT = 16, 64
+_SEGMENT = 16
 # A block is converted to floats whole, and should stay in the cache until its second product.
 _NARROW, _WIDE, _MOST_ROWS_OF_WIDE = 16, 32, 1024
 _INDEXED_COST = 10
@@ -66,23 +66,28 @@ class ColumnBlocks(Node):
 
 @dataclass(frozen=True)
 class DenseBlocks(ColumnBlocks):
-    blocks: Any
-    """(block, column, row): small integers, or standardised floats."""
+    columns: Any
+    """(column, row): small integers, or standardised floats."""
+    members: Any
+    """(block, column): positions among them."""
 
     @classmethod
     def of(cls, matrix: Matrix) -> Self:
-        (rows, size), dtype = matrix.shape, _narrowest_type(matrix)
+        rows, size = matrix.shape
         width = min(_WIDE if rows <= _MOST_ROWS_OF_WIDE else _NARROW, size)
-        columns = _aligned_zeros((size + -size % width, rows), dtype)
-        for part in row_chunks(size, rows):
-            some = matrix.part(part)
-            columns[:size][part] = (some.dense() if dtype.kind == "f" else some.raw()).T
-        unit, shift = (np.ones(size), np.zeros(size)) if dtype.kind == "f" else _unit_and_shift(matrix)
-        unit, shift = (np.pad(vector, (0, -size % width)).reshape(-1, width) for vector in (unit, shift))
-        return cls(unit, shift, columns.reshape(-1, width, rows))
+        if matrix.is_compact and matrix.values.flags.f_contiguous:
+            columns, members = matrix.values.T, matrix.columns
+        else:
+            columns, members = _by_columns(matrix), np.arange(size)
+        is_scaled = columns.dtype.kind == "f"
+        unit, shift = (np.ones(size), np.zeros(size)) if is_scaled else _unit_and_shift(matrix)
+        unit, shift, members = (
+            np.pad(v, (0, -size % width)).reshape(-1, width) for v in (unit, shift, members)
+        )
+        return cls(unit, shift, columns.view(np.int8) if columns.dtype == bool else columns, members)
 
     def values(self, block: Array) -> Array:
-        return entry(self.blocks, block).astype(float)
+        return _of_rows(self.columns, entry(self.members, block)).astype(float)
 
     def products(self, values: Array, weights: Array, vector: Array) -> Array:
         return values @ (weights * vector) if weights.ndim else weights * (values @ vector)
@@ -110,7 +115,7 @@ class SparseColumns(ColumnBlocks):
         columns, (unit, shift) = scipy.sparse.csc_array(matrix.raw(), dtype=float), _unit_and_shift(matrix)
         lengths = np.diff(columns.indptr)
         starts = np.append(0, np.cumsum(-(-lengths // _SEGMENT)))
-        data, rows = (_aligned_zeros((starts[-1], _SEGMENT), np.dtype(kind)) for kind in (float, np.int32))
+        data, rows = (aligned_zeros((starts[-1], _SEGMENT), np.dtype(kind)) for kind in (float, np.int32))
         places = np.arange(columns.nnz) + np.repeat(_SEGMENT * starts[:-1] - columns.indptr[:-1], lengths)
         data.ravel()[places], rows.ravel()[places] = columns.data, columns.indices
         return cls(unit[:, None], shift[:, None], data, rows, starts)
@@ -173,16 +178,17 @@ def _unit_and_shift(matrix: Matrix) -> tuple[np.ndarray, np.ndarray]:
     return 1 / matrix.scale, matrix.centre / matrix.scale
 
 
+def _by_columns(matrix: Matrix) -> np.ndarray:
+    columns = aligned_zeros(matrix.shape[::-1], _narrowest_type(matrix))
+    for part in row_chunks(*columns.shape):
+        some = matrix.part(part)
+        columns[part] = (some.dense() if columns.dtype.kind == "f" else some.raw()).T
+    return columns
+
+
 def _narrowest_type(matrix: Matrix) -> np.dtype:
     """Genotypes and indicators are read from memory far faster as bytes, however they were given."""
     if matrix.is_compact:
-        return np.dtype(np.int8) if matrix.values.dtype == bool else matrix.values.dtype
+        return matrix.values.dtype
     parts = (matrix.raw(rows) for rows in row_chunks(*matrix.shape))
     return np.dtype(np.int8 if all((part == part.clip(-128, 127).round()).all() for part in parts) else float)
-
-
-def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    """JAX shares the memory of such an array on a CPU, and would copy any other."""
-    size = math.prod(shape) * dtype.itemsize
-    room = np.zeros(size + _ALIGNMENT, np.uint8)
-    return room[-room.ctypes.data % _ALIGNMENT :][:size].view(dtype).reshape(shape)
