@@ -3,6 +3,10 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
+
+from bayeslasso_zoo import families
+from bayeslasso_zoo._api.catalogue import catalogue
 
 FIT = """
 import sys
@@ -13,6 +17,7 @@ print(*sys.modules)
 HEAVY = """
 numpyro optax arviz xarray matplotlib formulaic jax.extend
 scipy.optimize scipy.stats scipy.sparse scipy.linalg scipy.special scipy.fft
+bayeslasso_zoo.families._cox bayeslasso_zoo.priors._horseshoe bayeslasso_zoo.tournament
 """
 
 
@@ -20,6 +25,19 @@ def test_a_default_fit_and_its_summary_leave_heavy_modules_unloaded():
     loaded = subprocess.check_output([sys.executable, "-c", FIT], text=True).split()
     assert "bayeslasso_zoo" in loaded
     assert not set(HEAVY.split()) & set(loaded)
+
+
+LOAD = """
+import sys
+import bayeslasso_zoo as blz
+print(*{blz.load(path).family.name for path in sys.argv[1:]})
+"""
+
+
+def test_a_new_process_opens_the_files_of_families_that_it_has_not_used():
+    paths = sorted((Path(__file__).parent / "saved").glob("*-arviz0/*.nc"))
+    names = subprocess.check_output([sys.executable, "-c", LOAD, *paths], text=True).split()
+    assert set(names) >= set(catalogue(families))
 
 
 THREADS = """

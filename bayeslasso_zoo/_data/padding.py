@@ -16,6 +16,10 @@ def padded_rows(rows: int, wide: bool) -> int:
     return rows + -rows % step
 
 
+def spare_rows(rows: int) -> int:
+    return padded_rows(rows, wide=False) - rows
+
+
 def spare_columns(columns: int) -> int:
     return -columns % _COLUMN_STEP if columns < _MOST_COLUMNS else 0
 
@@ -27,3 +31,14 @@ def with_zeros(values: np.ndarray, *sizes: int) -> np.ndarray:
     grown = np.zeros(shape, values.dtype)
     grown[tuple(map(slice, values.shape))] = values
     return grown
+
+
+def to_powers_of_two(values: np.ndarray, *least: int) -> np.ndarray:
+    """Grow the leading axes, to at least these sizes, with copies of the first entry."""
+    sizes = [
+        max(1 << (size - 1).bit_length(), floor) for size, floor in zip(values.shape, least, strict=False)
+    ]
+    padded = np.empty((*sizes, *values.shape[len(least) :]))
+    padded[...] = values[(0,) * len(least)]
+    padded[tuple(map(slice, values.shape))] = values
+    return padded

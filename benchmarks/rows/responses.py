@@ -11,7 +11,7 @@ import bayeslasso_zoo as blz
 from ..measure import compare, correlated_design, library, r_peer
 
 Response = Callable[[np.ndarray, np.random.Generator], np.ndarray]
-# bayesreg fixes the degrees of freedom, at 5.
+# bayesreg fixes the degrees of freedom, at 5, and refuses a shorter burn-in than 1000 for counts.
 MODELS: dict[str, tuple[Any, str | None, Response]] = {
     "poisson": ("poisson", "poisson", lambda signal, rng: rng.poisson(np.exp(1 + signal / 3))),
     "negative-binomial": (
@@ -40,7 +40,7 @@ def horseshoe(name: str, draws: int = 5000) -> None:
     if in_bayesreg:
         call = (
             f"bayesreg(y ~ ., data.frame(X, y), model='{in_bayesreg}', prior='horseshoe', "
-            f"n.samples={draws}, burnin=500, thin=1, n.cores=1)"
+            f"n.samples={draws}, burnin=1000, thin=1, n.cores=1)"
         )
         standardized = (X - X.mean(axis=0)) / X.std(axis=0, ddof=1)
         peers.append(r_peer("bayesreg", call, "t(fit$beta)", {"X": standardized, "y": y}))

@@ -99,7 +99,7 @@ def test_cox_leaves_its_fallback_out_of_an_ordinary_iteration():
 
 
 def test_a_rejection_sampler_seldom_needs_its_loop(monkeypatch):
-    """Without the loop, a variate that is still wanting stays NaN. At a tilt of 0 half are refused."""
+    """Without the loop, a variate that is still wanting stays NaN. At a tilt of 0 a sixth are refused."""
     case = replace(BY_NAME["logit-horseshoe"], shape=(500, 3))
     kernel = Accelerated(case.problem().kernel("auto").padded())
     monkeypatch.setattr(lax, "while_loop", lambda condition, body, start: start)

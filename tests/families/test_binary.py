@@ -9,6 +9,7 @@ from scipy import special, stats
 
 import bayeslasso_zoo as blz
 from bayeslasso_zoo._results.diagnostics import mean_and_error
+from bayeslasso_zoo._variates import polya_gamma as envelope
 from bayeslasso_zoo._variates.polya_gamma import polya_gamma
 from bayeslasso_zoo._variates.truncated_normal import normal_above
 from bayeslasso_zoo.families import Logit, Probit
@@ -31,9 +32,16 @@ def polya_gamma_cdf(x, tilt):
     return (1 + np.exp(-2 * drift)) * ((-1) ** k * terms).sum(axis=0)
 
 
-@pytest.mark.parametrize("tilt", [0, 1e-9, 0.7, -3, 12, 500, 1e7])
+@pytest.mark.parametrize("tilt", [0, 1e-9, 0.7, 1.99, 2, -3, 12, 500, 1e7])
 def test_polya_gamma(tilt):
     assert_follows(variates(polya_gamma, tilt), lambda x: polya_gamma_cdf(x, tilt))
+
+
+def test_polya_gammas_raised_envelope_covers_the_density_closely():
+    time = np.geomspace(1e-3, 1e3, 200_001)
+    with jax.enable_x64(True):
+        largest = float(envelope._share_of_envelope(time, envelope._RAISE * time / 2).max())
+    assert 0.9999 < largest / envelope._RAISED_BOUND < 1
 
 
 @pytest.mark.portable

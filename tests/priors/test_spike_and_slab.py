@@ -15,9 +15,11 @@ from ..support import LARGEST_Z, quiet_fit
 SUBSETS = np.array(list(itertools.product([False, True], repeat=5)))
 
 
-def data():
+def data(linked=False):
     rng = np.random.default_rng(0)
     X = rng.standard_normal((30, 5)) + rng.standard_normal((30, 1))
+    if linked:
+        X[:, 1:3] = X[:, :1] + rng.standard_normal((30, 2)) * [0.3, 1.5]
     return (X - X.mean(axis=0)) / X.std(axis=0, ddof=1), X @ [0.8, -0.4, 0.2, 0, 0] + rng.standard_normal(30)
 
 
@@ -39,9 +41,9 @@ def enumerated(X, y):
     return weights.sum(axis=1), np.tensordot(weights, means)
 
 
-@pytest.mark.parametrize("sampler", ["factorized", "sweep"])
-def test_draws_match_the_enumeration(sampler):
-    X, y = data()
+@pytest.mark.parametrize(("sampler", "linked"), [("factorized", False), ("sweep", True)])
+def test_draws_match_the_enumeration(sampler, linked):
+    X, y = data(linked)
     chances, mean = enumerated(X, y)
     beta = quiet_fit(X, y, prior="spike-and-slab", sampler=sampler, chains=2, draws=20_000).draws("beta")
     visited, likely = ((beta != 0)[:, :, None] == SUBSETS).all(axis=3), chances > 0.002

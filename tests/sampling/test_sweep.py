@@ -12,6 +12,7 @@ from bayeslasso_zoo._data import compact
 from bayeslasso_zoo._data.matrix import Matrix
 from bayeslasso_zoo._sampling.driver import Schedule, run_chains
 from bayeslasso_zoo._sampling.moves.column_blocks import DenseBlocks, SparseColumns
+from bayeslasso_zoo._sampling.moves.swaps import Swaps
 from bayeslasso_zoo._sampling.moves.sweep import Rule, SweptDesign
 from bayeslasso_zoo.families._predictor.sweeps.choice import should_sweep
 from bayeslasso_zoo.families._predictor.sweeps.mixture import Mixture
@@ -53,6 +54,46 @@ def test_a_sweep_is_gauss_seidel_with_the_free_terms_eliminated(form, layout, in
         np.testing.assert_allclose(
             swept.free_change, inverse @ (free_score - cross @ (new - beta)), atol=1e-10
         )
+    with jax.enable_x64(True):
+        np.testing.assert_allclose(jax.jit(SweptDesign.column)(design, 37), X[:, 37], atol=1e-12)
+
+
+def test_a_large_effect_moves_between_identical_columns():
+    rng = np.random.default_rng(0)
+    X = rng.binomial(2, 0.3, (300, 20)).astype(float)
+    X[:, 15] = 2 - X[:, 2]
+    y = 3 * X[:, 2] + rng.standard_normal(300)
+    beta = short_fit(X, y, prior="spike-and-slab", sampler="sweep", draws=1000).draws("beta")
+    holder = np.abs(beta[:, :, 2]) > np.abs(beta[:, :, 15])
+    assert (np.abs(holder.mean(axis=1) - 0.5) < 0.1).all()
+    assert np.abs(beta[:, :, 2] - beta[:, :, 15] - 3).max() < 0.6
+
+
+def test_only_columns_with_stand_ins_are_swapped():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, 1200))
+    assert Swaps.if_needed(Matrix.of(X)) is None
+    X[:, 1100] = 0.2 * X[:, 1100] - X[:, 7]
+    choices = Swaps.if_needed(Matrix.of(X)).choices
+    assert (choices[7] == 1100).all() and (choices[1100] == 7).all()
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("dtype", [np.int8, bool])
+def test_markers_are_copied_once_and_swept_where_they_lie(order, dtype, monkeypatch):
+    monkeypatch.setattr(compact, "LEAST_LARGE", 0)
+    rng = np.random.default_rng(0)
+    X, y = np.array(rng.binomial(2, 0.3, (50, 70)), dtype, order=order), rng.random(50)
+    X[:, 5], y[7] = 0, np.nan
+    with pytest.warns(blz.DataWarning):
+        design = build_problem(X, y, unpenalized=[3]).design
+    swept, beta = SweptDesign.of(design, True), rng.normal(size=68)
+    assert np.shares_memory(swept.blocks.columns, design.X.values)
+    assert not np.shares_memory(design.X.values, X)
+    np.testing.assert_array_equal(design.X.values, np.delete(X, 7, axis=0))
+    with jax.enable_x64(True):
+        signal = jax.jit(SweptDesign.signal)(swept, beta)
+    np.testing.assert_allclose(signal, design.standardized(design.penalized) @ beta, atol=1e-10)
 
 
 @pytest.mark.parametrize(

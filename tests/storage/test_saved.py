@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayeslasso_zoo as blz
-from bayeslasso_zoo._api.catalogue import catalogue
+from bayeslasso_zoo._api.catalogue import catalogue, import_everything
 from bayeslasso_zoo._results.arviz_bridge import arviz
 from bayeslasso_zoo._storage.netcdf import read
 from bayeslasso_zoo._storage.schema import ENTRIES
@@ -78,12 +78,14 @@ def test_files_of_released_formats_still_open(path):
 
 
 def test_the_samples_hold_every_family_and_kind_of_result():
+    import_everything()
     assert {path.stem for path in SAVED.glob("1-arviz1/*.nc")} == set(samples.UNDER_BOTH)
     held = {entry["class"] for path in SAVED.glob("*-arviz0/*.nc") for entry in read(path)[0]["objects"]}
     assert {tag for tag in ENTRIES if not tag.startswith(("prior:", "custom:"))} <= held
 
 
 def test_the_schema_keeps_the_keys_of_the_first_format():
+    import_everything()
     first = {
         tag: sorted(entry.attributes.keys() - entry.added.keys())
         for tag, entry in ENTRIES.items()

@@ -33,7 +33,7 @@ def with_entry(array: Array, index: Array, value: Array) -> Array:
 
 @dataclass(frozen=True)
 class ColumnBlocks(Node):
-    """A standardised column is its values times `unit`, less `shift`. The methods see the values alone."""
+    """A standardised column is its values times `unit`, less `shift`. Blocks hold the values alone."""
 
     unit: Any
     shift: Any
@@ -43,6 +43,14 @@ class ColumnBlocks(Node):
         """Vectors over the coefficients as (block, column, vector)."""
         table = jnp.column_stack(vectors)
         return jnp.pad(table, ((0, self.unit.size - len(table)), (0, 0))).reshape(*self.unit.shape, -1)
+
+    def column(self, position: Array, rows: int) -> Array:
+        """One standardised column."""
+        unit, shift = (entry(part.ravel(), position) for part in (self.unit, self.shift))
+        return self._column_values(position, rows) * unit - shift
+
+    def _column_values(self, position: Array, rows: int) -> Array:
+        raise NotImplementedError
 
     def values(self, block: Array) -> Any:
         """A block, as the next three methods take it."""
@@ -86,6 +94,9 @@ class DenseBlocks(ColumnBlocks):
         )
         return cls(unit, shift, columns.view(np.int8) if columns.dtype == bool else columns, members)
 
+    def _column_values(self, position: Array, rows: int) -> Array:
+        return entry(self.columns, entry(self.members.ravel(), position)).astype(float)
+
     def values(self, block: Array) -> Array:
         return _of_rows(self.columns, entry(self.members, block)).astype(float)
 
@@ -119,6 +130,9 @@ class SparseColumns(ColumnBlocks):
         places = np.arange(columns.nnz) + np.repeat(_SEGMENT * starts[:-1] - columns.indptr[:-1], lengths)
         data.ravel()[places], rows.ravel()[places] = columns.data, columns.indices
         return cls(unit[:, None], shift[:, None], data, rows, starts)
+
+    def _column_values(self, position: Array, rows: int) -> Array:
+        return fused(lambda at: self.subtract(self.values(at), -jnp.ones(1), jnp.zeros(rows)))(position)
 
     def values(self, block: Array) -> tuple[Array, Array]:
         return entry(self.starts, block), entry(self.starts, block + 1)

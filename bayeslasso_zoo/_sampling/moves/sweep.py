@@ -20,6 +20,7 @@ from ..._programs.program import program
 from ..._runtime import float64, rounding_ridge
 from ..triangular import cholesky, solve_lower
 from .column_blocks import ColumnBlocks, entry, laid_out, with_entry
+from .swaps import Swaps
 
 
 class Rule(NamedTuple):
@@ -59,14 +60,21 @@ class SweptDesign(Node):
     free: Any
     """The intercept's and the unpenalised columns, as (coefficient, row)."""
     size: int
+    swaps: Swaps | None = None
     unit_moments: Any = None
 
     @classmethod
-    def of(cls, design: Design, intercept: bool) -> Self:
+    def of(cls, design: Design, intercept: bool, spiked: bool = False) -> Self:
+        """`spiked` says that the prior gives each coefficient either a tiny variance or a large one."""
         free = np.vstack([np.ones((int(intercept), len(design.X))), design.standardized(design.free).T])
-        swept = cls(laid_out(design.matrix(design.penalized)), free, len(design.penalized))
+        matrix = design.matrix(design.penalized)
+        swept = cls(laid_out(matrix), free, len(design.penalized))
         with float64():
-            return swept.evolve(unit_moments=np.asarray(_moments(swept, np.ones(()))))
+            moments = np.asarray(_moments(swept, np.ones(())))
+        return swept.evolve(unit_moments=moments, swaps=Swaps.if_needed(matrix) if spiked else None)
+
+    def column(self, position: Array) -> Array:
+        return self.blocks.column(position, self.free.shape[1])
 
     def signal(self, beta: Array) -> Array:
         """X beta."""

@@ -33,6 +33,12 @@ class LocalVariances(NamedTuple):
     shifts: Array | None = None
     """One for each coefficient, if their priors differ."""
 
+    @classmethod
+    def zero_or(cls, precision: Array, is_zero: Array) -> "LocalVariances":
+        """Those of a point mass beside one slab, for moves that only exchange them."""
+        current = jnp.where(is_zero, -jnp.inf, -jnp.log(precision))
+        return cls(current, current, jnp.zeros_like, floor=-math.inf)
+
     def log_prior(self, log_variance: Array, at: Any = ...) -> Array:
         """For all the coefficients, or for the one `at` a position."""
         return self.log_law(log_variance if self.shifts is None else log_variance - self.shifts[at])

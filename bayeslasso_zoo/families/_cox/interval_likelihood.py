@@ -8,12 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._data.padding import with_zeros
+from ..._data.padding import spare_rows, with_zeros
 from ..._data.rows import Rows
 from ..._sampling.moves.predictor_likelihood import Objective
 from .intervals import Intervals, strata_of
-
-_ROUNDING = 8
 
 
 @dataclass(frozen=True)
@@ -35,9 +33,9 @@ class IntervalLikelihood(Objective):
     @classmethod
     def of(cls, sets: Intervals, rows: Rows) -> Self:
         pairs, (events, node_count), strata = sets.members.tocoo(), sets.unions.shape, strata_of(rows)
-        nodes, members = (np.pad(v, (_spare(pairs.nnz), 0)) for v in (pairs.row, sets.order[pairs.col]))
+        nodes, members = (np.pad(v, (spare_rows(pairs.nnz), 0)) for v in (pairs.row, sets.order[pairs.col]))
         above, shares = (
-            np.pad(values.reshape(events, -1), ((0, _spare(events)), (0, 0)), "edge")
+            np.pad(values.reshape(events, -1), ((0, spare_rows(events)), (0, 0)), "edge")
             for values in (sets.unions.indices, sets.unions.data)
         )
         real = 1.0 * (np.arange(len(above)) < events)
@@ -68,8 +66,3 @@ class IntervalLikelihood(Objective):
             for values in ((columns * weights).T, weights)
         )
         return super().root(columns - sums.T / totals, weights)
-
-
-def _spare(count: int) -> int:
-    """Padding to one of a few sizes in each doubling, so that folds share compiled programs."""
-    return -count % max((1 << count.bit_length()) // _ROUNDING, 64)

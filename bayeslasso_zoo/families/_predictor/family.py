@@ -223,8 +223,8 @@ class PredictorFamily(PredictorViews):
             self._fits_intercept(design),
             (self.latent_variance or 1.0) if self.has_r2 else None,
         )
-        swept, cost = SweptDesign.of(design, intercept), sweep_cost(design, conjugate)
-        return prior, design.units, Report(intercept), origin, swept, variance, cost
+        swept = SweptDesign.of(design, intercept, spiked=prior.has_local_variances or prior.has_point_mass)
+        return prior, design.units, Report(intercept), origin, swept, variance, sweep_cost(design, conjugate)
 
     def _with_factorized_steps(
         self, sweeps: SweepChain, design: Design, rows: Rows, sampler: str, conjugate: bool

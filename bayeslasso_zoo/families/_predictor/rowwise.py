@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..._data.padding import to_powers_of_two
 from ..._data.rows import Rows
 from ..._lazy import dist, numpyro
 from ..._node import Node
@@ -141,17 +142,6 @@ class RowObjective(Objective):
         return walk(evaluate, propose, start, noise, _ATTEMPTS * start.size)[1]
 
 
-def _padded(values: np.ndarray, *least: int) -> np.ndarray:
-    """Leading axes grown to a power of two, so that folds and chunks share a few compiled programs."""
-    sizes = [
-        max(1 << (size - 1).bit_length(), floor) for size, floor in zip(values.shape, least, strict=False)
-    ]
-    padded = np.empty((*sizes, *values.shape[len(least) :]))
-    padded[...] = values[(0,) * len(least)]
-    padded[tuple(map(slice, values.shape))] = values
-    return padded
-
-
 @jax.jit
 def _log_densities(family: RowDensity, y: Array, predictors: Array, parameters: Values) -> Array:
     return jax.vmap(lambda predictor, own: family.log_density(y, predictor, own))(predictors, parameters)
@@ -159,10 +149,13 @@ def _log_densities(family: RowDensity, y: Array, predictors: Array, parameters: 
 
 def log_densities(family: RowDensity, y: np.ndarray, predictors: np.ndarray, parameters: Draws) -> np.ndarray:
     """(sample, row)."""
-    own = {name: _padded(values, 1) for name, values in parameters.items()}
+    own = {name: to_powers_of_two(values, 1) for name, values in parameters.items()}
     with float64():
         found = _log_densities(
-            family, _padded(y, _LEAST_PADDED_ROWS), _padded(predictors, 1, _LEAST_PADDED_ROWS), own
+            family,
+            to_powers_of_two(y, _LEAST_PADDED_ROWS),
+            to_powers_of_two(predictors, 1, _LEAST_PADDED_ROWS),
+            own,
         )
     return np.asarray(found)[: len(predictors), : len(y)]
 
@@ -192,10 +185,9 @@ class RowLoss(PredictorLoss):
         """Each row's share of the loss, of its score, and of its information."""
         predictor = predictor if self.offset is None else predictor + self.offset
         shares = 1 / len(self.y) if self.frequencies is None else self.frequencies / self.frequencies.sum()
+        padded = (to_powers_of_two(values, _LEAST_PADDED_ROWS) for values in (self.y, predictor))
         with float64():
-            found = _expansion(
-                self.family, self.own, *(_padded(v, _LEAST_PADDED_ROWS) for v in (self.y, predictor))
-            )
+            found = _expansion(self.family, self.own, *padded)
         return np.asarray(found)[:, : len(self.y)] * shares
 
     def value(self, beta: np.ndarray) -> float:

@@ -25,6 +25,17 @@ class Counts(Case):
         return X.astype(float), self.response(X + 0.0, rng)
 
 
+@dataclass(frozen=True)
+class Linked(Counts):
+    """Each column repeats most of the last, so that columns have unequal numbers of stand-ins."""
+
+    def data(self):
+        rng, X = np.random.default_rng(0), super().data()[0]
+        for j in range(1, X.shape[1]):
+            X[:, j] = np.where(rng.random(len(X)) < 0.75, X[:, j - 1], X[:, j])
+        return X, self.response(X, rng)
+
+
 def swept(case, kind=Case, **changes):
     return kind(**vars(replace(case, sampler="sweep", iterations=50)) | changes)
 
@@ -34,6 +45,9 @@ CASES = [
     swept(Case("sweep-lasso-fixed", Lasso(lam=2), options={"intercept": False})),
     swept(Case("sweep-horseshoe", Horseshoe(tau_scale=0.5), shape=WIDE)),
     swept(Case("sweep-r2d2", R2D2(a=2, b=2), shape=WIDE)),
+    swept(Case("sweep-horseshoe-linked", Horseshoe(tau_scale=0.5)), Linked, shape=(16, 6)),
+    swept(Case("sweep-r2d2-linked", R2D2(a=0.5, b=2)), Linked, shape=(16, 6)),
+    swept(binary_case("sweep-logit-spike-and-slab-linked", SpikeAndSlab(), LOGIT), Linked, shape=(16, 6)),
     swept(Case("sweep-adaptive-lasso", AdaptiveLasso(rate_prior=(3, 3)))),
     swept(Case("sweep-normal", Normal(mean=[1, 0, -0.5], cov=[1, 2, 0.5]))),
     swept(Case("sweep-normal-default", Normal(mean=5.0))),

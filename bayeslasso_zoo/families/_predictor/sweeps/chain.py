@@ -13,6 +13,7 @@ from ...._sampling.kernel import Clock, Scales, State, Values
 from ...._sampling.moves.drift import CoordinatePrior, Drift, PointMass
 from ...._sampling.moves.metropolis import choose
 from ...._sampling.moves.sweep import SweptDesign
+from ...._sampling.moves.variances import LocalVariances
 from ...._variates.noise import Noise
 from ..chain import Origin
 from ..report import Report
@@ -87,9 +88,25 @@ class SweepChain(Gibbs):
         due = clock.iteration % _REFRESH == _REFRESH - 1
         signal = lax.cond(due, self.design.signal, lambda _: state.latent.signal, state.beta)
         state = self.stretched(state._replace(latent=state.latent._replace(signal=signal)), noise)
-        state = self._swept(state, self.working(state, noise), noise, clock)
+        working = self.working(state, noise)
+        state = self._swept(self._swapped(state, working, noise), working, noise, clock)
         state = state._replace(scales=self.prior.update(state.scales, state.beta, state.sigma, noise))
         return state._replace(scales=self.prior.adapt(state, clock))
+
+    def _swapped(self, state: State, working: Working, noise: Noise) -> State:
+        # A latent response that leaves a remainder lies too near the predictor for a swap to pass.
+        if (swaps := self.design.swaps) is None or working.remainder:
+            return state
+        (beta, sigma, scales, carried), prior = state, self.prior
+        local = prior.local_variances(scales, noise)
+        residual = working.response - self.predictor(carried)
+        variances = local or LocalVariances.zero_or(prior.precision(scales), beta == 0)
+        moved = swaps.run(self.design.column, working.weights, residual, beta, sigma, variances, noise)
+        if local:
+            scales = scales | prior.with_local_variances(scales, moved.log_variance)
+        return State(
+            moved.beta, sigma, scales, carried._replace(signal=carried.signal + residual - moved.residual)
+        )
 
     def _swept(self, state: State, working: Working, noise: Noise, clock: Clock) -> State:
         prior, sigma, carried = self.prior, state.sigma, state.latent
