@@ -70,6 +70,13 @@ def suggestion(word: object, choices: Collection[str]) -> str:
     return f"; did you mean {nearest[0]!r}?" if nearest else ""
 
 
+def interval(kind: Any, level: Any, *kinds: str) -> None:
+    """The level matters only if an interval is asked for."""
+    if kind is not None:
+        one_of("interval", kind, kinds)
+        fraction("level", level)
+
+
 def fits_in_memory(what: str, doubles: float, remedy: str) -> None:
     """Refuse, before any work is done, to allocate more than this process may have."""
     needed, present = 8 * doubles, memory()

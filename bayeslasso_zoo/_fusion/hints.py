@@ -11,7 +11,7 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from .._runtime import with_value
-from .inspection import LARGEST_REDUCTION, are_plain, is_key
+from .inspection import LARGEST_REDUCTION, are_plain, is_real
 
 _T = TypeVar("_T")
 
@@ -69,7 +69,7 @@ def as_routine(plain: Callable[..., Any], *operands: Any) -> Any:
     def routine(*filled: Any) -> Any:
         given = iter(filled)
         results = plain(*(next(given) if t.size else jnp.zeros(t.shape, t.dtype) for t in types))
-        total = functools.reduce(lax.add, map(_first_element, filled), 0.0)
+        total: Any = sum(map(_first_element, filled), 0.0)
         # The root is too dear to repeat, which keeps XLA from copying the sum into every result.
         touch, truth = lax.sqrt(total), _hidden_truth()
         return [lax.select(truth, result, lax.full_like(result, touch)) for result in results]
@@ -87,7 +87,7 @@ def veiled(operand: Any) -> Any:
     """The same value, which XLA cannot fold."""
     kind = jax.typeof(operand)
     is_data = isinstance(operand, jax.core.Tracer) and kind.size > _LARGEST_VEILED
-    return operand if is_data or is_key(kind) or not kind.size else _veiled(operand)
+    return _veiled(operand) if is_real(kind) and kind.size and not is_data else operand
 
 
 @jax.jit

@@ -5,17 +5,18 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
+import numpy as np
 
 from .._runtime import self_contained
 
 # Primitives that XLA runs as library calls or special routines, by the start of their names.
 _LAPACK = (
     *("cholesky", "triangular_solve", "tridiagonal", "eig", "svd", "lu", "qr", "geqrf", "householder"),
-    "custom_linear_solve",
+    *("ormqr", "hessenberg", "schur", "custom_linear_solve"),
 )
 _NOT_FUSABLE = (
     *_LAPACK,
-    *("sort", "top_k", "fft", "conv_"),
+    *("sort", "top_k", "approx_top_k", "fft", "conv_", "ragged_"),
     *("random_", "threefry", "rng_", "ffi_call", "pure_callback", "io_callback", "debug_"),
 )
 # Unless the program is self-contained, so do these, and larger products and sums.
@@ -66,7 +67,7 @@ def are_plain(equations: list[Any], largest_reduction: int = LARGEST_REDUCTION) 
 
 def _is_called(equation: Any, largest_reduction: int) -> bool:
     name, types = equation.primitive.name, [atom.aval for atom in (*equation.invars, *equation.outvars)]
-    if name.startswith(_NOT_FUSABLE) or any(map(is_key, types)):
+    if name.startswith(_NOT_FUSABLE) or not all(map(is_real, types)):
         return True
     if name == "dot_general" and _multiplies_matrices(equation):
         return True
@@ -76,8 +77,11 @@ def _is_called(equation: Any, largest_reduction: int) -> bool:
     return name.startswith(_SPECIAL) or (is_sum and any(kind.size > largest_reduction for kind in types))
 
 
-def is_key(kind: Any) -> bool:
-    return not hasattr(kind, "dtype") or jax.dtypes.issubdtype(kind.dtype, jax.dtypes.extended)
+def is_real(kind: Any) -> bool:
+    """Unlike a random key, a token or a complex number."""
+    return hasattr(kind, "dtype") and any(
+        jax.dtypes.issubdtype(kind.dtype, real) for real in (np.floating, np.integer, np.bool_)
+    )
 
 
 def _multiplies_matrices(equation: Any) -> bool:

@@ -198,9 +198,7 @@ class Fit:
         """
         rows, predicted = self._rows(new, unseen), self._on_scale(scale, interval == "predictive")
         draws, rng = self._posterior.joined(), np.random.default_rng(_checks.whole("seed", seed, 0))
-        if interval is not None:
-            _checks.one_of("interval", interval, ("credible", "predictive"))
-            _checks.fraction("level", level)
+        _checks.interval(interval, level, "credible", "predictive")
 
         def describe(some: Rows) -> np.ndarray:
             mean = predicted(draws, some)

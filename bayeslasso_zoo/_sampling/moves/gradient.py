@@ -173,7 +173,7 @@ def _trajectory(
     angle *= jnp.where(noise.uniform() < _CAREFUL_SHARE, _CAREFUL_FACTOR, 1.0)
     kick, drift = jnp.tan(angle / 2), jnp.sin(angle)
 
-    def leap(index: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def leap(index: Array, carry: Any) -> Any:
         position, momentum, first_height, _ = carry
         position = jnp.where(index > 0, position + drift * solve(momentum), position)
         height, gradient = without_hints(jax.value_and_grad(log_target))(position)

@@ -69,5 +69,6 @@ def hastings(
         return choose(opening | accepted, (position, height, product), current)
 
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, start))
-    position, _, product = opening_loop(attempts, attempt, (start, *blank))
+    first: Any = (start, *blank)
+    position, _, product = opening_loop(attempts, attempt, first)
     return position, product

@@ -52,9 +52,7 @@ class CoxFit(Fit):
         """
         rows, baseline, draws = self._problem.rows_to_predict(new), self._baseline(), self._posterior.joined()
         times = baseline.event_times() if times is None else _checked_times(times)
-        if interval is not None:
-            _checks.one_of("interval", interval, ("credible",))
-            _checks.fraction("level", level)
+        _checks.interval(interval, level, "credible")
         _checks.fits_in_memory(
             f"curves for {len(rows):,} rows at {len(times):,} times",
             3 * len(times) * (len(rows) + len(draws["beta"])),

@@ -56,9 +56,7 @@ class RankFit(Fit):
             return super().predict(new, interval=interval, level=level, seed=seed, scale=scale, unseen=unseen)
         rows = self._rows(new, unseen)
         _checks.whole("seed", seed, 0)
-        if interval is not None:
-            _checks.one_of("interval", interval, ("credible", "predictive"))
-            tail = (1 - _checks.fraction("level", level)) / 2
+        _checks.interval(interval, level, "credible", "predictive")
         draws = self._posterior.joined()
         samples = len(draws["beta"])
         points = 2 ** (_POINTS_PER_ROW // samples | 1).bit_length() // 2
@@ -73,6 +71,7 @@ class RankFit(Fit):
             width = len(some["beta"]) * len(self.items)
             limits = rows.mapped(lambda part: equal_tails(self.family.mean(some, part), level), width)
         else:
+            tail = (1 - level) / 2
             limits = np.where(np.isnan(mean), np.nan, [mean > 1 - tail, mean > tail])
         columns = pd.MultiIndex.from_product([["mean", "lower", "upper"], self.items])
         return pd.DataFrame(np.hstack([mean, *limits]), rows.labels, columns)
