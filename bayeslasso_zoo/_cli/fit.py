@@ -31,6 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, metavar="DIR", help="write summary.csv, fit.nc and report.html here"
     )
     parser.add_argument("--unpenalized", nargs="+", metavar="TERM", help="terms that the prior leaves alone")
+    parser.add_argument("--weights", metavar="COLUMN", help="how many times each row counts")
     parser.add_argument("--missing", choices=("drop", "raise"), default="drop", help="default: drop")
     _shared.add_sampling_options(parser)
     _shared.add_reading_options(parser)
@@ -50,5 +51,5 @@ def run(arguments: argparse.Namespace) -> None:
         out.mkdir(parents=True, exist_ok=True)
     formula = formula_for(table, arguments.formula)
     options = _shared.sampling_options(arguments) | {"family": _family(arguments)}
-    result = fit(formula, table, unpenalized=arguments.unpenalized, missing=arguments.missing, **options)
-    print(present(result, out))
+    options |= {name: getattr(arguments, name) for name in ("unpenalized", "weights", "missing")}
+    print(present(fit(formula, table, **options), out))

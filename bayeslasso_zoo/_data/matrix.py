@@ -146,7 +146,7 @@ class Matrix:
     def _tiles(self, entries: int) -> Iterator[tuple[slice, slice, np.ndarray]]:
         """Dense values as they are held, in tiles whose long side runs along memory."""
         by_columns = self.values.strides[0] < self.values.strides[1]
-        long = max(min(len(self) if by_columns else len(self.columns), _LONGEST_TILE), 1)
+        long = max(min(len(self) if by_columns else len(self.columns), _LONGEST_TILE, entries), 1)
         height, width = (long, entries // long) if by_columns else (entries // long, long)
         for start in range(0, len(self.columns), width):
             own = self.columns[start : start + width]

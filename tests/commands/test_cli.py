@@ -18,6 +18,16 @@ def test_fit_a_file(diabetes, tmp_path, capsys):
     assert printed.err.startswith("warning: The fit may not have converged")
 
 
+def test_a_weight_of_two_is_a_repeated_row(diabetes, tmp_path, capsys):
+    diabetes.assign(copies=2).to_csv(tmp_path / "weighted.csv", index=False)
+    diabetes.iloc[2 * list(range(len(diabetes)))].to_csv(tmp_path / "repeated.csv", index=False)
+    lines = []
+    for name, *flags in (["weighted.csv", "--weights", "copies"], ["repeated.csv"]):
+        assert main(["fit", str(tmp_path / name), *flags]) == 0
+        lines.append([line for line in capsys.readouterr().out.splitlines() if line.startswith("beta[")])
+    assert lines[0] == lines[1] != []
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [(["nowhere.csv"], "neither a file"), (["diabetes", "--formula", "y ~ bim"], "'bim'")],
