@@ -17,7 +17,8 @@ from .._variates.gamma import gamma_above_one
 from .._variates.noise import Noise
 
 _FREEDOM = 2
-_SMALLEST_STEP, _LARGEST_STEP, _ATTEMPTS_PER_ENTRY, _MOST_ATTEMPTS = 0.05, 2.0, 3, 12
+# Near zero a deviation's logarithm has a long tail, which only the few largest steps can cross.
+_SMALLEST_STEP, _LARGEST_STEP, _ATTEMPTS = 0.05, 2.0, 12
 
 
 def inverted(lower: Array) -> Array:
@@ -56,9 +57,7 @@ def given_effects(root: Array, effects: Array, noise: Noise) -> Array:
     return cholesky(effects.T @ effects, 2 * _FREEDOM * mixing) @ inverted(bartlett)
 
 
-def with_effects(
-    root: Array, log_likelihood: Callable[[Array], Array], noise: Noise, cheap: bool = False
-) -> Array:
+def with_effects(root: Array, log_likelihood: Callable[[Array], Array], noise: Noise) -> Array:
     """The non-centred update, in which the effects follow the factor (Yu and Meng 2011).
 
     It walks on the logarithm of the diagonal, and on the other entries relative to their row's diagonal.
@@ -77,5 +76,4 @@ def with_effects(
         return position + any_step(noise, _SMALLEST_STEP, _LARGEST_STEP) * moved
 
     start = jnp.diag(jnp.log(jnp.diag(root))) + jnp.tril(root / jnp.diag(root)[:, None], -1)
-    attempts = _MOST_ATTEMPTS if cheap else min(_ATTEMPTS_PER_ENTRY * len(entries), _MOST_ATTEMPTS)
-    return walk(evaluate, propose, start, noise, attempts)[1]
+    return walk(evaluate, propose, start, noise, _ATTEMPTS)[1]

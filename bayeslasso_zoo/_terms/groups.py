@@ -101,7 +101,7 @@ class Tie(Node):
         def of_inner(root: Array) -> Array:
             return (change := root[0, 0] - before) * (slope - change * curvature / 2)
 
-        roots[outer] = covariance.with_effects(roots[outer], of_inner, noise, cheap=True)
+        roots[outer] = covariance.with_effects(roots[outer], of_inner, noise)
         effects[outer] *= roots[outer] / before
         effects[inner] = effects[inner].at[:, j].add((before - roots[outer][0, 0]) * units)
 
