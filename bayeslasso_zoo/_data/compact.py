@@ -54,10 +54,8 @@ def private_copy(X: Matrix, keep: np.ndarray) -> Matrix:
     """Of the kept rows. Integers are laid out by columns, so that a sweep needs no further copy."""
     if X.is_sparse:
         return X[keep]
-    columns, rows = (
-        aligned_zeros((X.shape[1], int(keep.sum())), X.values.dtype),
-        slice(None) if keep.all() else keep,
-    )
+    columns = aligned_zeros((X.shape[1], int(keep.sum())), X.values.dtype)
+    rows = slice(None) if keep.all() else keep
     for part in row_chunks(*columns.shape):
         columns[part] = X.values[rows, part].T
     return Matrix.of(columns.T)

@@ -14,7 +14,7 @@ from .._fusion import fused
 from .._runtime import accelerated, cpu_lanes
 from . import across_lanes
 
-LARGEST_BY_LOOP = 17
+_LARGEST_BY_LOOP = 17
 """Sixteen columns and an intercept."""
 
 
@@ -23,11 +23,11 @@ def _across_lanes(matrix: Array) -> bool:
 
 
 def by_loop(size: int) -> bool:
-    return 0 < size <= LARGEST_BY_LOOP and not accelerated.get()
+    return 0 < size <= _LARGEST_BY_LOOP and not accelerated.get()
 
 
 def _solves_by_loop(lower: Array, right: Array) -> bool:
-    return lower.ndim == 2 and by_loop(len(lower)) and right.size <= LARGEST_BY_LOOP**2
+    return lower.ndim == 2 and by_loop(len(lower)) and right.size <= _LARGEST_BY_LOOP**2
 
 
 def symmetric_product(matrix: Array, vector: Array) -> Array:

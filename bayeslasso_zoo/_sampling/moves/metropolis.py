@@ -65,8 +65,9 @@ def hastings(
         position, correction = propose(current[0], noise)
         position = choose(opening, current[0], position)
         height, product = evaluate(position)
-        accepted = noise.accepts(height + correction - current[1]) & jnp.isfinite(height + correction)
-        return choose(opening | accepted, (position, height, product), current)
+        proposed = position, height, product
+        decided = metropolis(height + correction, current[1], proposed, current, noise)
+        return choose(opening, proposed, decided)
 
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, start))
     first: Any = (start, *blank)
