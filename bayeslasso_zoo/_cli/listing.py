@@ -1,9 +1,12 @@
 """List the priors, families, example data and studies."""
 
 import argparse
+import inspect
+import textwrap
 
 from .. import datasets, families, priors
 from .._api.catalogue import catalogue
+from .._results.tables import WIDTH
 from .._studies import studies
 
 
@@ -12,12 +15,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _show(title: str, entries: dict[str, str]) -> None:
+    print(f"{title}:")
     width = max(map(len, entries))
-    print(f"{title}:", *(f"  {name:<{width}}  {text}".rstrip() for name, text in entries.items()), sep="\n")
+    for name, text in entries.items():
+        print(textwrap.fill(f"  {name:<{width}}  {text}", WIDTH, subsequent_indent=" " * (width + 4)))
+
+
+def _description(cls: type) -> str:
+    return inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].replace("``", "")
 
 
 def run(arguments: argparse.Namespace) -> None:
     for title, module in (("priors", priors), ("families", families)):
-        _show(title, {name: (cls.__doc__ or "").split("\n")[0] for name, cls in catalogue(module).items()})
+        _show(title, {name: _description(cls) for name, cls in catalogue(module).items()})
     _show("examples", dict.fromkeys(datasets.NAMES, ""))
     _show("studies", {name: study.source for name, study in studies().items()})

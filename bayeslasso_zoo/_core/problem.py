@@ -66,6 +66,11 @@ class Problem(Generic[F]):
         return self.formula or " + ".join(self.responses) + " ~ X"
 
     @property
+    def has_one_predictor(self) -> bool:
+        """Whether it has rows of data, each with a single linear predictor."""
+        return self.family.has_rows and not self.layout.outcomes
+
+    @property
     def _has_penalized(self) -> bool:
         return bool(self.layout.size) or (self.design.intercept and self.prior.clusters_outcomes)
 

@@ -2,11 +2,14 @@
 
 import functools
 import io
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterable
 from typing import ParamSpec
 
 import matplotlib
 from matplotlib.figure import Figure
+
+from .._errors import repeats
 
 _P = ParamSpec("_P")
 
@@ -49,3 +52,22 @@ def styled(draw: Callable[_P, Figure]) -> Callable[_P, Figure]:
 def shorten(label: object, most: int = 32) -> str:
     text = str(label)
     return text if len(text) <= most else text[: most // 2] + "…" + text[1 - most // 2 :]
+
+
+def _shared_start(texts: list[str]) -> int:
+    places = zip(*texts, strict=False)
+    return len(list(itertools.takewhile(lambda letters: len(set(letters)) == 1, places)))
+
+
+def shorten_apart(labels: Iterable[object], most: int = 32) -> list[str]:
+    """Shorten each label. Those that would then look alike lose the ends that they share instead."""
+    texts = [str(label) for label in labels]
+    short = {text: shorten(text, most) for text in texts}
+    for form in repeats(short.values()):
+        alike, context = [text for text in short if short[text] == form], most // 6
+        head = max(_shared_start(alike) - context, 0)
+        tail = max(_shared_start([text[::-1] for text in alike]) - context, 0)
+        for text in alike:
+            middle = shorten(text[head : len(text) - tail], most - 2)
+            short[text] = "…" * bool(head) + middle + "…" * bool(tail)
+    return [short[text] for text in texts]

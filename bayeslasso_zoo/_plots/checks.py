@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from .canvas import BLUE, canvas, shorten, styled
+from .canvas import BLUE, canvas, shorten, shorten_apart, styled
 
 _MOST_BARS = 40
 
@@ -36,7 +36,7 @@ def shares(labels: list[str], observed: np.ndarray, simulated: np.ndarray, title
     axes = figure.subplots()
     axes.hlines(lines, lower, upper, BLUE, linewidth=7, alpha=0.35, label="90% of simulations")
     axes.scatter(observed[shown], lines, 18, "black", zorder=3, label="observed")
-    axes.set_yticks(lines, [shorten(labels[index]) for index in shown])
+    axes.set_yticks(lines, shorten_apart(labels[index] for index in shown))
     cut = f" (the {len(shown)} least expected of {len(labels)})" if len(shown) < len(labels) else ""
     axes.set(ylim=(len(shown) - 0.4, -0.6), xlabel=unit, title=title + cut)
     figure.legend(loc="outside lower center", ncols=2)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import scipy.special
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
-from .canvas import BLUE, GREY, ORANGE, PALETTE, canvas, shorten, styled
+from .canvas import BLUE, GREY, ORANGE, PALETTE, canvas, shorten, shorten_apart, styled
 
 
 @styled
@@ -18,20 +19,25 @@ def effects(panels: list[pd.DataFrame], quantity: str, logarithmic: bool) -> Fig
     down = math.ceil(len(panels) / across)
     figure = canvas(max(2.9 * across, 5.5), 2.5 * down + 0.7)
     grid = figure.subplots(down, across, squeeze=False, sharey=True).ravel()
-    for axes, panel in zip(grid, panels, strict=False):
+    variables = shorten_apart(panel.attrs["variable"] for panel in panels)
+    for axes, panel, variable in zip(grid, panels, variables, strict=False):
         lines = panel.groupby("line", sort=False, observed=True)
-        for index, (level, line) in enumerate(lines):
-            name = f"{level:.4g}" if isinstance(level, float) else shorten(level, 16)
+        names = shorten_apart(
+            (f"{level:.4g}" if isinstance(level, float) else level for level, _ in lines), 16
+        )
+        for index, (name, (_, line)) in enumerate(zip(names, lines, strict=True)):
             # Matplotlib hides a label that starts with an underscore.
             _effect(axes, line, PALETTE[index], f" {name}", 0.12 * (index - (lines.ngroups - 1) / 2))
         if panel.attrs["by"]:
             axes.legend(title=shorten(panel.attrs["by"], 20), fontsize=8)
-        axes.set_xlabel(shorten(panel.attrs["variable"]))
+        axes.set_xlabel(variable)
     if logarithmic:
         grid[0].set_yscale("log")
+        decades = np.ptp(np.log10(grid[0].get_ylim()))
+        steps = range(1, 10) if decades < 0.7 else (1, 2, 5) if decades < 3 else (1,)
+        grid[0].yaxis.set_major_locator(LogLocator(subs=steps))
         grid[0].yaxis.set_major_formatter("{x:g}")
-        narrow = np.ptp(np.log10(grid[0].get_ylim())) < 1
-        grid[0].yaxis.set_minor_formatter("{x:g}" if narrow else "")
+        grid[0].yaxis.set_minor_formatter("")
     for axes in grid[len(panels) :]:
         axes.remove()
     figure.supylabel(shorten(quantity, 40), size=9)
@@ -45,7 +51,7 @@ def _effect(axes: Any, line: pd.DataFrame, colour: str, name: str, shift: float)
         axes.fill_between(line["value"], line["lower"], line["upper"], color=colour, alpha=0.18, linewidth=0)
         axes.locator_params("x", nbins=5)
         return
-    at, levels = np.arange(len(line)), [shorten(level, 14) for level in line["value"]]
+    at, levels = np.arange(len(line)), shorten_apart(line["value"], 14)
     axes.vlines(at + shift, line["lower"], line["upper"], colour)
     axes.scatter(at + shift, line["mean"], 18, colour, label=name)
     axes.set_xticks(at, levels, rotation=90 * (len(levels) * max(map(len, levels)) > 28))

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from .canvas import BLUE, GREY, ORANGE, canvas, shorten, styled
+from .canvas import BLUE, GREY, ORANGE, canvas, shorten_apart, styled
 
 _MOST_MEANS, _MOST_LINES = 200, 1500
 
@@ -40,7 +40,7 @@ def coefficients(intervals: pd.DataFrame, shown: np.ndarray, level: float, unit:
     axes.axvline(0, color="black", linewidth=0.6)
     axes.hlines(lines, rows["lower"], rows["upper"], colours[shown], linewidth=2)
     axes.scatter(rows["mean"], lines, 22, colours[shown], zorder=3)
-    axes.set_yticks(lines, [shorten(label, 40) for label in rows.index])
+    axes.set_yticks(lines, shorten_apart(rows.index, 40))
     axes.set(ylim=(max(len(shown), 1) - 0.4, -0.6))
     axes.set_xlabel(f"coefficient {unit}\nposterior mean and {level:.0%} interval; blue excludes zero")
     return figure
@@ -51,10 +51,10 @@ def traces(series: Mapping[str, np.ndarray]) -> Figure:
     """Each value's chains (chain, draw) over time, beside their ranks, which should look uniform."""
     figure = canvas(9, 1.15 * len(series) + 0.5)
     grid = figure.subplots(len(series), 2, squeeze=False, width_ratios=[2.4, 1])
-    for (label, draws), (trace, rank) in zip(series.items(), grid, strict=True):
+    for label, draws, (trace, rank) in zip(shorten_apart(series, 60), series.values(), grid, strict=True):
         kept = np.arange(0, draws.shape[1], -(-draws.shape[1] // 1000))
         trace.plot(kept, draws[:, kept].T, linewidth=0.4, alpha=0.8)
-        trace.set_title(shorten(label, 60), loc="left", size=9)
+        trace.set_title(label, loc="left", size=9)
         edges = np.linspace(0, 1, 16)
         for ranks in (stats.rankdata(draws) - 0.5).reshape(draws.shape) / draws.size:
             rank.stairs(np.histogram(ranks, edges, density=True)[0], edges, baseline=None)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .canvas import BLUE, GREY, ORANGE, canvas, shorten, styled
+from .canvas import BLUE, GREY, ORANGE, canvas, shorten_apart, styled
 
 _MOST_EDGES, _MOST_LABELLED, _MOST_UPRIGHT = 25, 10, 12
 _CRITERIA = {"cv": "cross-validated loss", "cv-1se": "cross-validated loss"}
@@ -33,14 +33,12 @@ def graph(edges: list[tuple[str, str, float, bool]], nodes: list[str], title: st
             # Off the middle, where diameters cross.
             at, box = [0.72, 0.28], {"color": "white", "pad": 1}
             axes.text(x @ at, y @ at, f"{weight:.3g}", ha="center", va="center", bbox=box)
-    for name, angle in angles.items():
+    for name, angle in zip(shorten_apart(angles, 18), angles.values(), strict=True):
         x, y = np.cos(angle), np.sin(angle)
         axes.scatter(x, y, 40, "black", zorder=3)
         turn = 0 if upright else np.degrees(angle) + 180 * (x < 0)
         side = "center" if upright and abs(x) < 0.1 else "right" if x < 0 else "left"
-        axes.text(
-            1.1 * x, 1.1 * y, shorten(name, 18), ha=side, va="center", rotation=turn, rotation_mode="anchor"
-        )
+        axes.text(1.1 * x, 1.1 * y, name, ha=side, va="center", rotation=turn, rotation_mode="anchor")
     if not all(edge[3] for edge in shown):
         key += "\ngrey where the data leave the sign open"
     if len(shown) < len(edges):
@@ -72,9 +70,9 @@ def path(
     marker = "o" if len(lambdas) == 1 else None
     if len(rest := order[_MOST_LABELLED:]):
         lines.plot(lambdas, values[:, rest], color=GREY, linewidth=0.5, alpha=0.6, marker=marker)
-    for j in order[:_MOST_LABELLED]:
+    for j, name in zip(order, shorten_apart(coefs.columns[order[:_MOST_LABELLED]], 28), strict=False):
         # Matplotlib hides a label that starts with an underscore.
-        lines.plot(lambdas, values[:, j], marker=marker, label=" " + shorten(coefs.columns[j], 28))
+        lines.plot(lambdas, values[:, j], marker=marker, label=f" {name}")
     if len(order):
         lines.legend(loc="upper left", bbox_to_anchor=(1, 1))
     tuning.plot(lambdas, scores, color=BLUE, marker=marker)
@@ -107,7 +105,8 @@ def sizes(table: pd.DataFrame, suggested: int) -> Figure:
     axes.errorbar(table["difference"], size, xerr=table["difference_se"], fmt="o-", color=BLUE, markersize=4)
     axes.axvline(0, color="black", linewidth=0.8, label="full model")
     axes.axhline(suggested, color=ORANGE, linestyle="--", zorder=0, label=f"suggested size: {suggested}")
-    axes.set_yticks(size, [f"{shorten(term, 36)}  {count:>2}" for count, term in table["term"].items()])
+    terms = shorten_apart(table["term"], 36)
+    axes.set_yticks(size, [f"{term}  {count:>2}" for count, term in zip(size, terms, strict=True)])
     axes.set(ylim=(len(table) - 0.4, -0.6), ylabel="size, and the term that enters")
     axes.set_xlabel("cross-validated elpd less the full model's, ± 1 standard error")
     figure.legend(loc="outside upper center", ncols=2)

@@ -21,7 +21,7 @@ from .._data.rows import Rows
 from .._storage import netcdf
 from .._storage.schema import Attributes, saved
 from .lost_rows import lost_lines
-from .tables import Table, as_text
+from .tables import Table, as_text, dimensions
 from .units import SCALES, typical_steps
 
 _MOST_SHOWN, _LARGEST = 25, 15
@@ -78,8 +78,7 @@ class PointEstimate:
         )[0]
 
     def _heading(self, method: str) -> str:
-        rows, columns = self._rows.X.shape
-        model = f"family {self.family.describe()}, {method}, {rows:,} rows x {columns:,} columns"
+        model = f"family {self.family.describe()}, {method}, {dimensions(*self._rows.X.shape)}"
         return "\n".join(
             [self.formula, model, *annex_of(self._encoder).describe(self._rows), *lost_lines(self._lost)]
         )

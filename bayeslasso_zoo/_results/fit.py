@@ -139,7 +139,7 @@ class Fit:
                 [*names, "outcome"],
             )
         index = pd.MultiIndex.from_tuples(labels, names=names)
-        return pd.DataFrame(self.summary("group_effect", level=level)).set_axis(index)
+        return self.summary("group_effect", level=level).set_axis(index)
 
     def _effect_labels(self) -> list[tuple[str, ...]]:
         return [

@@ -169,6 +169,8 @@ def _selection(record: Record) -> str:
     )
     rest = f"; and {len(names) - _MOST_ROWS} more" if len(names) > _MOST_ROWS else ""
     listed = f": {'; '.join(names[:_MOST_ROWS])}{rest}." if names else "."
+    if not names and record.problem.has_one_predictor:
+        listed += " Correlated columns can hide each other in this way: select('projection') allows for that."
     return _paragraph(
         f"The 95% interval excludes zero for {len(names):,} of {kept.size:,} coefficients{listed}"
     )

@@ -41,7 +41,7 @@ def pictures_of(record: Record) -> dict[str, Picture]:
             partial(_predictive, record), "The observed data beside what the model predicts"
         ),
     }
-    if record.problem.family.has_rows and not record.problem.layout.outcomes:
+    if record.problem.has_one_predictor:
         offered["effects"] = Picture(
             partial(_effects, record), "Predictions along each variable", ("terms", "scale", "data")
         )

@@ -183,8 +183,9 @@ class Projection:
 
 
 def _search(record: Record, most: int) -> tuple[list[int], Draws]:
-    if not (family := record.problem.family).has_rows or record.problem.layout.outcomes:
-        raise ValueError(f"a projection needs rows and one linear predictor, unlike the {family.name} family")
+    if not record.problem.has_one_predictor:
+        name = record.problem.family.name
+        raise ValueError(f"a projection needs rows and one linear predictor, unlike the {name} family")
     return _Reference(record).search(most)
 
 

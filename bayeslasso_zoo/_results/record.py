@@ -19,6 +19,7 @@ from .convergence import Verdict, judge, mostly_zero
 from .extension import should_double
 from .lost_rows import lost_lines
 from .posterior import Posterior
+from .tables import dimensions
 from .validation import CrossValidation, leave_one_out
 
 _LEADING = ("intercept", "beta", "sigma")
@@ -90,7 +91,7 @@ class Record:
     def heading(self) -> str:
         problem, (rows, columns) = self.problem, self.problem.design.X.shape
         family, prior = problem.family, f"prior {problem.prior.name}"
-        model = f"{problem.title}\nfamily {family.describe()}, {prior}, {rows:,} rows x {columns:,} columns"
+        model = f"{problem.title}\nfamily {family.describe()}, {prior}, {dimensions(rows, columns)}"
         lines = [
             model
             if family.has_rows

@@ -23,12 +23,16 @@ class Table(pd.DataFrame):
         return Table
 
     def __repr__(self) -> str:
-        if self.empty or self.index.nlevels > 1 or self.columns.nlevels > 1 or self.shape[1] > 12:
+        if self.empty or self.columns.nlevels > 1 or self.shape[1] > 12:
             return super().__repr__()
         if len(self) <= _MOST_ROWS:
             return as_text(self)
         ends = as_text(self.iloc[np.r_[:_ROWS_AT_AN_END, -_ROWS_AT_AN_END:0]])
         return f"{ends}\nThe first and last {_ROWS_AT_AN_END} of {len(self):,} rows; to_string() gives all."
+
+
+def dimensions(rows: int, columns: int) -> str:
+    return f"{rows:,} row{'s' * (rows != 1)} x {columns:,} column{'s' * (columns != 1)}"
 
 
 def cell(column: Any, value: Any) -> str:
@@ -43,7 +47,8 @@ def cell(column: Any, value: Any) -> str:
 
 def as_text(table: pd.DataFrame) -> str:
     """Every row and column. A long label gets a line of its own, and columns that overflow a second table."""
-    labels = [str(table.index.name or ""), *map(str, table.index)]
+    levels = table.index.to_frame().itertuples(index=False, name=None)
+    labels = [", ".join(map(str, parts)) for parts in [filter(None, table.index.names), *levels]]
     columns = [[str(name), *(cell(name, value) for value in values)] for name, values in table.items()]
     widths = [max(map(len, cells)) + 1 + (len(columns) < 7) for cells in columns]
     room = min(max(map(len, labels)), _LEAST_ROOM if sum(widths) + _LEAST_ROOM <= WIDTH else _AMPLE_ROOM)

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._plots.canvas import GREEN, GREY, RED, canvas, shorten, styled
+from .._plots.canvas import GREEN, GREY, RED, canvas, shorten_apart, styled
 
 
 @styled
@@ -35,15 +35,16 @@ def draw_bracket(teams: list[str], bracket: pd.DataFrame, title: str) -> Figure:
             va="bottom",
         )
 
-    for slot, team in enumerate(teams):
-        enter(0, slot, shorten(team, 20), "black")
+    for slot, team in enumerate(shorten_apart(teams, 20)):
+        enter(0, slot, team, "black")
+    short = dict(zip(teams, shorten_apart(teams, 14), strict=True))
     for game in bracket.to_dict("records"):
         correct = game["pick"] == game.get("winner")
         mark, colour = ("", "black") if "winner" not in game else (" ✓", GREEN) if correct else (" ✗", RED)
         enter(
             game["round"],
             game["game"] - 1,
-            f"{shorten(game['pick'], 14)} {game['probability']:.0%}{' (tie)' * game.get('tie', False)}{mark}",
+            f"{short[game['pick']]} {game['probability']:.0%}{' (tie)' * game.get('tie', False)}{mark}",
             colour,
         )
     axes.set(xlim=(0, 2 * rounds + 1), ylim=(half - 0.5, -1), title=title)

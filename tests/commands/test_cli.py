@@ -42,6 +42,7 @@ def test_list(capsys):
     assert main(["list"]) == 0
     listed = capsys.readouterr().out
     assert "horseshoe" in listed and "gao-simulation" in listed
+    assert max(map(len, listed.splitlines())) <= 80 and "(Zhang et al. 2016)." in " ".join(listed.split())
 
 
 def test_an_empty_formula_is_not_the_default_one(capsys, tmp_path):

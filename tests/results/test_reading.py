@@ -1,6 +1,7 @@
 """Printouts, ratios, scales, scores and the plots that explain a fit. Saved fits spare the compilations."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -43,6 +44,34 @@ def test_a_wide_fit_prints_its_clearest_coefficients_in_80_columns(tmp_path):
     assert all(column in repr(whole.sort_values("mean")) for column in whole.columns)
     fit.report(tmp_path / "report.html")
     assert f"beta[{names[321]}]" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_long_names_that_differ_only_in_their_middle_stay_apart():
+    names = [
+        f"questionnaire_section_{j // 4}_how_often_does_item_{j}5_apply_to_you_at_home" for j in range(9)
+    ]
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 9)), columns=names)
+    fit = with_draws(build_problem(X, y := X.sum(axis=1)), np.ones(9))
+    for labels in (
+        [tick.get_text() for tick in fit.plot().axes[0].get_yticklabels()],
+        [axes.get_xlabel() for axes in fit.plot("effects").axes],
+        blz.path(X, y, count=5, criterion="bic").plot().axes[0].get_legend_handles_labels()[1],
+    ):
+        assert sorted(re.findall(r"item_(\d+)_", label) for label in labels) == [[f"{j}5"] for j in range(9)]
+        assert widest("\n".join(labels)) <= 40
+
+
+def test_group_effects_keep_their_intervals_in_print():
+    effects = sample("groups").group_effects()
+    heading, *lines = repr(effects).splitlines()
+    assert heading == ", ".join(effects.index.names) and lines[0].split() == list(effects.columns)
+    assert ", ".join(effects.index[0]) in lines[1] and widest(repr(effects)) <= 80
+
+
+def test_a_report_that_selects_nothing_points_to_projection(tmp_path):
+    with_draws(build_problem("y ~ score", table()), [0.0]).report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "0 of 1 coefficients" in page and "projection" in page and "60 rows x 1 column\n" in page
 
 
 def test_any_table_can_be_printed():
@@ -241,6 +270,8 @@ def test_a_cox_fit_gives_events_ratios_and_curves(tmp_path):
     assert "posterior" in fit.to_arviz()
     low, middle, high = (line.get_ydata()[1:] for line in fit.plot("survival").axes[0].lines)
     assert (low > middle).all() and (middle > high).all()
+    hazards = fit.plot("effects").axes[0]
+    assert np.sum(np.clip(ticks := hazards.get_yticks(), *hazards.get_ylim()) == ticks) >= 2
     assert len(fit.plot("survival", data=table(2)).axes[0].lines) == 2
 
 

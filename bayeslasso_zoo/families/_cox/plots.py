@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..._plots.canvas import PALETTE, canvas, shorten, styled
+from ..._plots.canvas import PALETTE, canvas, shorten, shorten_apart, styled
 
 
 @styled
@@ -13,8 +13,8 @@ def curves(times: np.ndarray, values: np.ndarray, labels: list[str], name: str) 
     """`values` is (time, statistic, row), with the mean and its limits."""
     figure = canvas(7.5, 3.6)
     axes = figure.subplots()
-    for (mean, lower, upper), label, colour in zip(values.T, labels, PALETTE, strict=False):
-        axes.step(times, mean, where="post", color=colour, label=f" {shorten(label)}")
+    for (mean, lower, upper), label, colour in zip(values.T, shorten_apart(labels), PALETTE, strict=False):
+        axes.step(times, mean, where="post", color=colour, label=f" {label}")
         axes.fill_between(times, lower, upper, step="post", color=colour, alpha=0.18, linewidth=0)
     axes.set(xlabel=shorten(name, 60), ylabel="survival", ylim=(0, 1.02), title="Mean and 95% interval")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))

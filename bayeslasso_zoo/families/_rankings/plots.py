@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..._plots.canvas import BLUE, canvas, shorten, styled
+from ..._plots.canvas import BLUE, canvas, shorten_apart, styled
 from ..._plots.checks import shares
 
 _MOST_ITEMS, _MOST_LABELLED = 25, 10
@@ -24,7 +24,7 @@ def preferences(observed: np.ndarray, simulated: np.ndarray, items: list[str]) -
 @styled
 def ranking(items: list[str], first_choice: np.ndarray, pairwise: np.ndarray) -> Figure:
     shown = np.argsort(-first_choice)[:_MOST_ITEMS]
-    labels, lines = [shorten(items[k], 20) for k in shown], np.arange(len(shown))
+    labels, lines = shorten_apart((items[k] for k in shown), 20), np.arange(len(shown))
     figure = canvas(9, max(0.24 * len(shown) + 1.5, 3.2))
     bars, grid = figure.subplots(1, 2, sharey=True)
     bars.barh(lines, first_choice[shown], color=BLUE)
