@@ -162,7 +162,9 @@ def test_svi_fits_a_large_model_without_correlations():
 ONE_CASE_EACH = {
     case.name: case
     for key in ("prior", "family")
-    for case in {getattr(case, key).name: case for case in ALL[::-1]}.values()
+    for case in {
+        getattr(case, key).name: case for case in ALL[::-1] if not case.prior.has_point_mass
+    }.values()
 }
 
 

@@ -127,10 +127,11 @@ def test_em_on_gaos_simulation_solves_its_fixed_point():
 
 
 @pytest.mark.exhaustive
-def test_colon(reference):
+def test_colon_converges_and_is_called_separated(reference):
     table = reference("colon/colon.csv.gz")
-    fit = blz.fit(np.log(table.drop(columns="tumor")), table.tumor, family="probit")
-    assert fit._record.convergence_problem() is None
+    with pytest.warns(blz.ConvergenceWarning, match="^The data are separated"):
+        summary = blz.fit(np.log(table.drop(columns="tumor")), table.tumor, family="probit").summary()
+    assert summary["r_hat"].max() <= 1.01 and summary[["ess_bulk", "ess_tail"]].min(axis=None) >= 400
 
 
 @pytest.fixture
