@@ -23,7 +23,7 @@ Shape = int | tuple[int, ...]
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _MIXING = [(np.uint64(30), np.uint64(0xBF58476D1CE4E5B9)), (np.uint64(27), np.uint64(0x94D049BB133111EB))]
-_MOST_ROUNDS = 100_000
+MOST_ROUNDS = 100_000
 # Where half of the candidates are refused, one element in 17 million is left for the loop.
 _AT_ONCE = 24
 
@@ -93,11 +93,15 @@ class Noise:
 
 
 def first_accepted(
-    propose: Callable[[Noise], tuple[Array, Array]], shape: tuple[int, ...], noise: Noise
+    propose: Callable[[Noise], tuple[Array, Array]],
+    shape: tuple[int, ...],
+    noise: Noise,
+    most_rounds: int = MOST_ROUNDS,
 ) -> Array:
     """Rejection sampling, element by element. `propose` returns candidates and which to keep.
 
     A NaN candidate is kept, so that bad parameters surface as NaN instead of hanging the loop.
+    An element that runs out of rounds is NaN too.
     """
     rounds = noise.rounds()
 
@@ -113,4 +117,4 @@ def first_accepted(
         kept = accepted | jnp.isnan(candidates)
         first = jnp.take_along_axis(candidates, kept.argmax(axis=0)[None], 0)[0]
         start = (_AT_ONCE, jnp.where(kept.any(axis=0), first, jnp.nan), ~kept.any(axis=0))
-    return lax.while_loop(lambda carry: carry[2].any() & (carry[0] < _MOST_ROUNDS), attempt, start)[1]
+    return lax.while_loop(lambda carry: carry[2].any() & (carry[0] < most_rounds), attempt, start)[1]

@@ -9,7 +9,7 @@ from jax import Array, lax
 from .._fusion import fused
 from .bingham_constant import saddle_point
 from .gamma import gamma
-from .noise import Noise, first_accepted
+from .noise import MOST_ROUNDS, Noise, first_accepted
 
 _BISECTIONS = 56
 
@@ -36,7 +36,7 @@ def bingham(gaps: Array, noise: Noise) -> Array:
     return first_accepted(propose, gaps.shape, noise)
 
 
-def fisher_bingham(gaps: Array, linear: Array, noise: Noise) -> Array:
+def fisher_bingham(gaps: Array, linear: Array, noise: Noise, most_rounds: int = MOST_ROUNDS) -> Array:
     """Density exp(linear'z - sum(gaps * z^2)).
 
     With its sign set aside the linear term is log cosh(linear'z), which lies under its tangent in
@@ -79,7 +79,7 @@ def fisher_bingham(gaps: Array, linear: Array, noise: Noise) -> Array:
         keeps_sign = noise.uniform() < jax.nn.sigmoid(2 * signed)
         return jnp.where(keeps_sign, z, -z), noise.accepts(under_tangent + _under_envelope(normal, stretched))
 
-    return first_accepted(propose, (size,), noise)
+    return first_accepted(propose, (size,), noise, most_rounds)
 
 
 def _least(holds: Callable[[Array], Array], upper: Array) -> Array:

@@ -48,7 +48,8 @@ def test_a_wide_chain_is_the_same_without_bands_and_polynomials(monkeypatch):
 
     fast = np.asarray(draws(kernel))
     monkeypatch.setattr(elementary, "_LEAST_LONG", np.inf)
-    assert (working := kernel.form.reduced.working).bands
+    working = kernel.form.reduced.working
+    assert working.bands
     unbanded = kernel.form.reduced.evolve(working=working.evolve(bands=()))
     plain = draws(kernel.evolve(form=kernel.form.evolve(reduced=unbanded)))
     np.testing.assert_allclose(fast, plain, rtol=1e-6, atol=1e-9)

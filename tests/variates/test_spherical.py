@@ -1,5 +1,7 @@
 """Variates on the sphere and the Bingham constant, against closed forms and quadrature."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -68,6 +70,16 @@ def test_fisher_bingham(size, gap, concentration):
     others = np.arange(size) > 0
     z = unit_vectors(fisher_bingham, gap * others, concentration * ~others)
     assert_angles_follow(polar_angle(z), polar_density(size, gap, concentration))
+
+
+def test_a_draw_that_runs_out_of_rounds_is_nan_and_biases_no_other():
+    with jax.enable_x64(True):
+        z = np.asarray(
+            _many(partial(fisher_bingham, most_rounds=1), (np.array([0, 30.0]), np.array([20.0, 0])))
+        )
+    found = z[~np.isnan(z).any(axis=1)]
+    assert 100 < len(found) < len(z)
+    assert_angles_follow(polar_angle(found), polar_density(2, 30, 20))
 
 
 @pytest.mark.parametrize(("gap", "linear"), [(4, (0.5, 2)), (100, (1, 80)), (1e9, (-3e5, 1e9))])

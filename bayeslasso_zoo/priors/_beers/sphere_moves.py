@@ -18,6 +18,8 @@ from ..._variates.spherical import fisher_bingham
 from .ellipsoid import Isotropic, blurred, solve_diagonal
 
 _SMALLEST_STEP, _LARGEST_STEP = 0.15, 3.0
+# A nearly noiseless response refuses almost every direction. This many cost about as much as an iteration.
+_MOST_DIRECTIONS = 1000
 
 
 class Signal(NamedTuple):
@@ -34,12 +36,12 @@ def redraw_direction(likelihood: Tall, signal: Signal, gaps: Array, noise: Noise
     odds = signal.odds
     linear = jnp.sqrt(odds) * likelihood.moment / signal.sigma
     if isinstance(likelihood, Isotropic):
-        direction = fisher_bingham(odds * gaps / 2, linear, noise)
+        direction = fisher_bingham(odds * gaps / 2, linear, noise, _MOST_DIRECTIONS)
     else:
         # Gaps can be vast, so the axes come from the covariance, where those are the ones to blur.
         factor = likelihood.factor(gaps + len(gaps) / odds)
         values, axes = jnp.linalg.eigh(solve_diagonal(factor, jnp.ones_like(gaps)))
-        direction = axes @ fisher_bingham(odds / blurred(values) / 2, linear @ axes, noise)
+        direction = axes @ fisher_bingham(odds / blurred(values) / 2, linear @ axes, noise, _MOST_DIRECTIONS)
     # Running out of rounds does not depend on the current direction, so keeping that is still exact.
     vector = jnp.linalg.norm(signal.vector) * direction
     return signal._replace(vector=jnp.where(jnp.isnan(vector).any(), signal.vector, vector))
