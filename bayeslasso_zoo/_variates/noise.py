@@ -105,16 +105,20 @@ def first_accepted(
     """
     rounds = noise.rounds()
 
+    def judged(index: Any) -> tuple[Array, Array]:
+        """The decisions take the candidate's shape, even where one of them covers a whole vector."""
+        candidate, accepted = propose(rounds(index))
+        return candidate, accepted | jnp.isnan(candidate)
+
     def attempt(carry: tuple[Any, Array, Array]) -> tuple[Any, Array, Array]:
         index, value, pending = carry
-        candidate, accepted = propose(rounds(index))
-        keep = pending & (accepted | jnp.isnan(candidate))
+        candidate, kept = judged(index)
+        keep = pending & kept
         return index + 1, jnp.where(keep, candidate, value), pending & ~keep
 
     start = (0, jnp.full(shape, jnp.nan), jnp.ones(shape, bool))
     if accelerated.get():
-        candidates, accepted = jax.vmap(lambda index: propose(rounds(index)))(jnp.arange(_AT_ONCE))
-        kept = accepted | jnp.isnan(candidates)
+        candidates, kept = jax.vmap(judged)(jnp.arange(_AT_ONCE))
         first = jnp.take_along_axis(candidates, kept.argmax(axis=0)[None], 0)[0]
         start = (_AT_ONCE, jnp.where(kept.any(axis=0), first, jnp.nan), ~kept.any(axis=0))
     return lax.while_loop(lambda carry: carry[2].any() & (carry[0] < most_rounds), attempt, start)[1]

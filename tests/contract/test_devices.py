@@ -116,7 +116,7 @@ def test_a_rejection_sampler_seldom_needs_its_loop(monkeypatch):
 ACCELERATED = [
     *("lasso", "lasso-wide", "horseshoe", "horseshoe-wide", "horseshoe-slab-wide", "horseshoe-correlated"),
     *("r2d2-wide", "adaptive-lasso-correlated", "logit-horseshoe", "logit-lasso-wide", "probit-lasso"),
-    *("probit-horseshoe-wide", "logit-horseshoe-long", "cox-horseshoe-correlated"),
+    *("probit-horseshoe-wide", "logit-horseshoe-long", "cox-horseshoe-correlated", "beers", "beers-uniform"),
 ]
 
 

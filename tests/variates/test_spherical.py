@@ -9,6 +9,7 @@ import pytest
 from scipy import integrate, special, stats
 
 from bayeslasso_zoo._fusion import without_hints
+from bayeslasso_zoo._runtime import accelerated, with_value
 from bayeslasso_zoo._variates.bingham_constant import log_bingham_constant, saddle_point
 from bayeslasso_zoo._variates.noise import Noise
 from bayeslasso_zoo._variates.spherical import bingham, fisher_bingham, von_mises_fisher
@@ -70,6 +71,14 @@ def test_fisher_bingham(size, gap, concentration):
     others = np.arange(size) > 0
     z = unit_vectors(fisher_bingham, gap * others, concentration * ~others)
     assert_angles_follow(polar_angle(z), polar_density(size, gap, concentration))
+
+
+@pytest.mark.parametrize("size", [3, 24])
+def test_an_accelerator_accepts_a_vector_whole(size):
+    """It proposes 24 candidates at once, so at that size a mistaken axis would raise no error."""
+    others = np.arange(size) > 0
+    z = unit_vectors(with_value(accelerated, True, fisher_bingham), 30 * others, 20 * ~others)
+    assert_angles_follow(polar_angle(z), polar_density(size, 30, 20))
 
 
 def test_a_draw_that_runs_out_of_rounds_is_nan_and_biases_no_other():
