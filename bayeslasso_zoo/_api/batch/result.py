@@ -9,7 +9,6 @@ import pandas as pd
 from ..._data.lost import LostRows
 from ..._results.fit import Fit
 from ..._results.lost_rows import lost_by_problem
-from ..._results.tables import Table
 
 
 @dataclass
@@ -53,7 +52,7 @@ class Batch(Sequence[Any]):
         tables = {
             i: o.fit.summary() if o.fit else o.summary for i, o in enumerate(self._outcomes) if not o.error
         }
-        return Table(pd.concat(tables, names=["problem", "parameter"]) if tables else None)
+        return pd.DataFrame(pd.concat(tables, names=["problem", "parameter"]) if tables else None)
 
     def __len__(self) -> int:
         return len(self._outcomes)
