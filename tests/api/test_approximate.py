@@ -80,6 +80,7 @@ def mle(table):
     return sm.Logit(table.y, sm.add_constant(table[list("abc")])).fit(disp=False)
 
 
+@pytest.mark.exhaustive
 def test_a_users_estimate_gives_the_familys_approximation(table, mle):
     shuffled = mle.cov_params().iloc[::-1, [1, 0, 3, 2]]
     fit = fit_estimate(mle.params, shuffled, scale=table[list("cab")].std())
@@ -130,6 +131,7 @@ def test_bad_estimates(estimate, covariance, options, message):
         fit_estimate(estimate, covariance, **options)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.portable
 def test_svi_is_close_where_the_posterior_is_nearly_normal(diabetes):
     fit = blz.fit("y ~ .", diabetes, sampler="svi")

@@ -25,7 +25,6 @@ def problem(seed, shape=(30, 3)):
     return X, X[:, 0] + rng.normal(size=len(X))
 
 
-@pytest.mark.portable
 def test_a_batch_repeats_single_fits_of_any_shape():
     problems = [
         problem(0),

@@ -66,6 +66,7 @@ def test_a_flat_fit_and_mode_agree_with_statsmodels(level):
     np.testing.assert_allclose(fit.summary()["sd"], peer.bse, rtol=0.1)
 
 
+@pytest.mark.exhaustive
 def test_every_view_works(tmp_path):
     X, y = counts()
     fit = blz.fit(X, y, family=Counts())

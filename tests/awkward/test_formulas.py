@@ -47,6 +47,7 @@ def test_a_change_score_is_a_difference(change):
         assert ml(f"post - pre ~ {terms}", change).coef.to_dict() == {"x": pytest.approx(slope)}
 
 
+@pytest.mark.exhaustive
 def test_a_change_score_in_a_batch_on_the_command_line_and_in_a_config(change):
     formula, name = "post - pre ~ x", as_file(change)
     assert abs(blz.fit_batch([(formula, change)], draws=100, warmup=100)[0].coef["x"]) < 0.2

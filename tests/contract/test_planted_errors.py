@@ -66,6 +66,7 @@ class PrintedLambdaUpdate(_UniformMixtureLasso):
         return state._replace(scales=state.scales | {"lam": lam})
 
 
+@pytest.mark.exhaustive
 def test_the_printed_lambda_update_fails():
     case = Case("printed", PrintedLambdaUpdate(lam_prior=(4, 2)), replicates=1000)
     assert case.scores()["lam"] > 2 * LARGEST_Z

@@ -168,6 +168,7 @@ def test_refusals(make, message):
         make()
 
 
+@pytest.mark.exhaustive
 @pytest.mark.portable
 def test_column_names_label_the_local_variances():
     X, y = arrays()

@@ -148,6 +148,7 @@ def test_the_report_is_whole_and_shows_names_as_text(family, tmp_path):
     assert all(link.startswith("data:image/png") for link in page.links)
 
 
+@pytest.mark.exhaustive
 def test_plots_take_terms_and_stay_readable_when_wide():
     fit = fitted("gaussian")
     assert [label.get_text() for label in fit.plot(terms="größe").axes[0].get_yticklabels()] == [

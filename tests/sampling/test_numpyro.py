@@ -39,7 +39,8 @@ def test_the_gibbs_kernel_runs_in_mcmc(diabetes, options):
     assert not jax.config.jax_enable_x64
 
 
-@pytest.mark.parametrize("sampler", ["auto", pytest.param("uniform-mixture", marks=pytest.mark.exhaustive)])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("sampler", ["auto", "uniform-mixture"])
 def test_both_hierarchies_run_under_the_users_nuts(diabetes, sampler):
     model = blz.model("y ~ bmi + age", diabetes[:40], sampler=sampler)
     assert_matches_fit(run(NUTS(model, target_accept_prob=0.9)), blz.fit("y ~ bmi + age", diabetes[:40]))

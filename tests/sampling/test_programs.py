@@ -262,6 +262,7 @@ def fit_in_a_new_process(**variables):
     return json.loads(subprocess.check_output(command, env=inherited | variables, cwd=root))
 
 
+@pytest.mark.exhaustive
 def test_a_seed_gives_the_same_draws_with_an_empty_a_warm_and_no_cache(tmp_path):
     own = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
     draws, _ = fit_in_a_new_process(**{store.VARIABLE: "off"}, **own)
