@@ -47,7 +47,7 @@ def cell(column: Any, value: Any) -> str:
 
 def as_text(table: pd.DataFrame) -> str:
     """Every row and column. A long label gets a line of its own, and columns that overflow a second table."""
-    levels = table.index.to_frame().itertuples(index=False, name=None)
+    levels = table.index if table.index.nlevels > 1 else zip(table.index, strict=True)
     labels = [", ".join(map(str, parts)) for parts in [filter(None, table.index.names), *levels]]
     columns = [[str(name), *(cell(name, value) for value in values)] for name, values in table.items()]
     widths = [max(map(len, cells)) + 1 + (len(columns) < 7) for cells in columns]

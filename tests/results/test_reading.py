@@ -77,6 +77,7 @@ def test_a_report_that_selects_nothing_points_to_projection(tmp_path):
 def test_any_table_can_be_printed():
     plain = pd.DataFrame({"a": [1.5, np.nan], "b": ["x", "z"], 3: [1, 2]})
     assert repr(Table(plain)).split() == ["a", "b", "3", "0", "1.5", "x", "1", "1", "-", "z", "2"]
+    assert "k, k" in repr(Table(plain).set_axis(pd.MultiIndex.from_arrays([[0, 1]] * 2, names=["k", "k"])))
     assert repr(Table(plain[:0])).startswith("Empty")
     assert "difference_se" in repr(blz.compare({"a long name " * 3: sample("gaussian").loo()}))
 
